@@ -22,7 +22,7 @@ from capmiss_lib.core.solver import climb
 from capmiss_lib.design.starts import starts_of
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "estimator"))
-from hard_surveys import hard_survey, odd_survey
+from hard_surveys import busy_survey, hard_survey, odd_survey
 
 HISTORIES = ("x + behaviour", "x + time", "x + g + behaviour", "x + time + behaviour")
 
@@ -36,6 +36,8 @@ FAMILIES = {
     "small counts": hard_survey,
     "larger counts": partial(hard_survey, caught=(60, 250)),
     "histories": partial(hard_survey, models=HISTORIES, caught=(15, 200), occasions=(3, 5, 8)),
+    "many labels": partial(busy_survey, model="trap + x", caught=(80, 250)),
+    "three gappy": partial(busy_survey, model="x + y + w", caught=(80, 300)),
     "random": wrapped("random()", "time", "x + behaviour"),
     "mixture": wrapped("mixture(2)", "time", "x + behaviour"),
     "inflated all": wrapped("inflated(all)"),
@@ -84,6 +86,9 @@ def audit(seed: int, family: str, restarts: int) -> list[str]:
                 rng.uniform(-1, 3) - rng.uniform(0, 2) * is_shaped
             )
             beta = any_shape(fit, n + rng.uniform() ** 4 * unseen, rng) + tilt @ starts.slopes
+            if len(starts.labels):
+                beta += rng.normal(0, 0.5, len(starts.labels)) @ starts.labels
+                beta += rng.uniform(-12, 3) * rng.choice(starts.labels)
             with suppress(cm.CapmissError):
                 points.append(climb(likelihood, likelihood.at(unseen, beta), hold=True))
         for point in distinct(points):

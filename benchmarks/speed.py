@@ -25,7 +25,6 @@ from threadpoolctl import threadpool_limits
 
 import capmiss_lib as cm
 from capmiss_lib.simulation.sources import PAPER
-from capmiss_lib.simulation.study import one_run
 
 HARD = Path(__file__).parents[1] / "tests" / "estimator" / "hard"
 VGLM = """suppressMessages(library(VGAM)); data <- read.csv("{file}")
@@ -75,18 +74,11 @@ def against_baseline(name: str, survey: cm.Survey, model: str, repeats: int, tar
 
 
 def simulation_runs() -> None:
-    ratios, times = [], []
-    for scenario in PAPER.values():
-        for size in (200, 400):
-            for seed in range(50):
-                methods, rng = ("el", "ipw", "mi", "cc"), np.random.default_rng(seed)
-                times.append(seconds(partial(one_run, scenario, size, methods, rng), 1))
-                ratios.append(
-                    times[-1] / baseline(cm.simulate(scenario, size, seed), scenario.model, 9)
-                )
-    median, mean = 1000 * statistics.median(times), 1000 * statistics.mean(times)
-    print(f"median simulation run: {statistics.median(ratios):.0f} B (target 60), {median:.1f} ms")
-    print(f"  mean, with the wide searches: {mean:.1f} ms", flush=True)
+    study = partial(cm.run_study, list(PAPER), [200, 400], 100, progress=False)
+    run = seconds(study, 1) / 800
+    surveys = [(cm.simulate(s, size, 1), s.model) for s in PAPER.values() for size in (200, 400)]
+    ratio = run / statistics.median(baseline(*case, 99) for case in surveys)
+    print(f"mean simulation run, wide searches included: {ratio:.0f} B, {1000 * run:.1f} ms")
 
 
 def against_vgam(name: str, survey: cm.Survey, model: str, repeats: int) -> None:

@@ -1,7 +1,10 @@
 """The errors that a user can meet. Each message says what is wrong, where, and what to try."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 
 class CapmissError(Exception):
@@ -31,3 +34,20 @@ def within_memory(advice: str) -> Iterator[None]:
         yield
     except MemoryError:
         raise InputError(f"This computer ran out of memory. {advice}") from None
+
+
+def attempt(step: Callable[..., T], *args: Any, **options: Any) -> T | CapmissError:
+    """The step's result, or the reason that it has none, so that other steps still run."""
+    try:
+        return step(*args, **options)
+    except CapmissError as error:
+        return error
+
+
+def value(outcome: T | CapmissError | None) -> T:
+    """The result of an `attempt`, which raises now if it failed."""
+    if isinstance(outcome, CapmissError):
+        raise outcome
+    if outcome is None:
+        raise InputError("The cell that computes it has not been run.")
+    return outcome

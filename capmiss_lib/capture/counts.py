@@ -19,7 +19,7 @@ from capmiss_lib.core.chances import Chances, Derivatives
 @dataclass(frozen=True, eq=False)
 class Counts(PlainModel):
     z: Floats
-    """Terms × records."""
+    """Terms × records. Surveys may be stacked along a first axis here, and in the captures."""
     constant: Floats
     captures: Floats
     cell_captures: Floats
@@ -39,10 +39,11 @@ class Counts(PlainModel):
 
     @cached_property
     def _powers(self) -> Floats:
-        return self.cell_captures.T ** np.arange(3)[:, None]
+        return self.cell_captures.mT ** np.arange(3)[:, None]
 
     def at(self, beta: Floats) -> Chances:
-        z, eta = self.z, beta @ self.z
+        z = self.z
+        eta = beta @ z if z.ndim == 2 else (beta[:, None] @ z)[:, 0]
         log_never = self.log_never(eta)
         log_A = self.cell_captures * eta[..., None, :]
         log_A += log_never[..., None, :]
@@ -63,8 +64,8 @@ class Counts(PlainModel):
             return Derivatives(
                 scores=z * own[..., None, :],
                 by_record=z * residual[..., None, :],
-                by_cell=self.cell_captures * (shares @ z.T) - shares @ mean_z.mT,
-                curvature=(z * bend[..., None, :]) @ z.T,
+                by_cell=self.cell_captures * (shares @ z.mT) - shares @ mean_z.mT,
+                curvature=(z * bend[..., None, :]) @ z.mT,
             )
 
         return Chances(self.captures * eta + log_never, log_A, derivatives)

@@ -37,6 +37,10 @@ class Inflated(CaptureModel):
     def extras(self) -> tuple[Extra, ...]:
         return *self.inner.extras, Extra("inflated: share", 1.0)
 
+    @property
+    def size(self) -> int:
+        return 3 * self.inner.size
+
     def at(self, beta: Floats) -> Chances:
         inner, theta = self.inner.at(beta[..., :-1]), beta[..., -1:, None]
         w = 1 / (1 + theta**2)

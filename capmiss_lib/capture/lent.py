@@ -38,5 +38,9 @@ class Lent:
         log_A = np.take_along_axis(inner.log_A, self.of_cells, axis=1)
         return Chances(inner.log_f[self.own], log_A, derivatives)
 
+    @property
+    def size(self) -> int:
+        return self.inner.size
+
     def refined(self) -> Self:
         return self if (finer := self.inner.refined()) is self.inner else replace(self, inner=finer)

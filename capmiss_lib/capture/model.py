@@ -35,6 +35,11 @@ class CaptureModel(ABC):
     def extras(self) -> tuple[Extra, ...]:
         return ()
 
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """About how many numbers one evaluation holds."""
+
     @abstractmethod
     def at(self, beta: Floats) -> Chances:
         """f and A, with their derivatives."""
@@ -73,11 +78,6 @@ class PlainModel(CaptureModel):
 
     constant: Floats
     """The β that adds 1 to every logit."""
-
-    @property
-    @abstractmethod
-    def size(self) -> int:
-        """About how many numbers one evaluation holds."""
 
     @abstractmethod
     def level(self, captures: float) -> float:

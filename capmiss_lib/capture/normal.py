@@ -31,6 +31,10 @@ class Normal(Shifted):
     def extras(self) -> tuple[Extra, ...]:
         return (Extra("random: sigma"),)
 
+    @property
+    def size(self) -> int:
+        return len(self.nodes(np.ones(1)).shift) * self.inner.size
+
     def nodes(self, extras: Floats) -> Nodes:
         step = self.spacing / math.sqrt(1 + self.sharpness * float((extras**2).max()))
         each_side = int(self.reach / step)

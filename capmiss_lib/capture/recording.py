@@ -27,30 +27,36 @@ class Recording:
     """One for each record."""
 
     def at(self, beta: Floats) -> Chances:
-        beta, a = np.split(beta, [len(beta) - len(self.of_records)])
-        inner, logit = self.capture.at(beta), a[:, None] + self.offset
-        log_f = inner.log_f + (self.of_records * log_miss(-logit)).sum(axis=0)
-        log_A = inner.log_A + self.of_cells @ log_miss(logit)
+        beta, a = np.split(beta, [beta.shape[-1] - len(self.of_records)], axis=-1)
+        inner, logit = self.capture.at(beta), a[..., None] + self.offset
+        missed = log_miss(logit)
+        log_f = inner.log_f + (self.of_records * (logit + missed)).sum(axis=-2)
+        log_A = inner.log_A + self.of_cells @ missed
 
         def derivatives(weights: Floats, shares: Floats) -> Derivatives:
             h = expit(logit)
             # In its group's a, log f_i has slope 1 − h, and log A_ic has slope −h.
             own, sloped = self.of_records * (1 - h), -shares * (self.of_cells @ h)
-            by_record = self.of_cells.T @ sloped
-            by_cell = self.of_cells * sloped.sum(axis=1, keepdims=True)
-            bends = ((weights * own + by_record) * (1 - 2 * h)).sum(axis=1)
+            weighted, by_record = weights[..., None, :] * own, self.of_cells.T @ sloped
+            by_cell = self.of_cells * sloped.sum(axis=-1, keepdims=True)
+            bends = ((weighted + by_record) * (1 - 2 * h)).sum(axis=-1, keepdims=True)
 
             of_capture = inner.derivatives(weights, shares)
-            cross = (weights * own) @ of_capture.scores.T
+            cross = weighted @ of_capture.scores.mT
             cross += self.of_cells.T @ inner.derivatives(weights, sloped).by_cell
+            corner = bends * np.eye(len(self.of_records))
             return Derivatives(
-                np.vstack((of_capture.scores, own)),
-                np.vstack((of_capture.by_record, by_record)),
-                np.hstack((of_capture.by_cell, by_cell)),
-                np.block([[of_capture.curvature, cross.T], [cross, np.diag(bends)]]),
+                np.concatenate((of_capture.scores, own), axis=-2),
+                np.concatenate((of_capture.by_record, by_record), axis=-2),
+                np.concatenate((of_capture.by_cell, by_cell), axis=-1),
+                np.block([[of_capture.curvature, cross.mT], [cross, corner]]),
             )
 
         return Chances(log_f, log_A, derivatives)
+
+    @property
+    def size(self) -> int:
+        return 2 * self.capture.size + self.of_records.size
 
     def refined(self) -> Self:
         finer = self.capture.refined()

@@ -24,6 +24,10 @@ class TwoClasses(Shifted):
     def extras(self) -> tuple[Extra, ...]:
         return Extra("mixture: gap"), Extra("mixture: bolder share", 1.0)
 
+    @property
+    def size(self) -> int:
+        return 2 * self.inner.size
+
     def nodes(self, extras: Floats) -> Nodes:
         gap, logit = extras[..., :1], extras[..., 1:]
         other = expit(-_SIDES * logit)  # each class's complement

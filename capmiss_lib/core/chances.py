@@ -41,6 +41,10 @@ class Chances(NamedTuple):
 
 
 class Model(Protocol):
+    @property
+    def size(self) -> int:
+        """About how many numbers one evaluation holds."""
+
     def at(self, beta: Floats) -> Chances: ...
 
     def refined(self) -> Self:

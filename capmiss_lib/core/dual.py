@@ -56,6 +56,8 @@ def solve_dual(
 
 def solve_cells(B: Floats, diagonal: Floats, right: Floats) -> Floats:
     """Solve (B Bᵀ + diag(diagonal)) x = right. The dual's Hessian has this form."""
+    if not isinstance(B, np.ndarray):
+        return B.solve(diagonal, right)  # See `sparse`.
     hessian = B @ B.T
     hessian.ravel()[:: len(diagonal) + 1] += diagonal
     _, solution, failed = dposv(hessian, right)

@@ -18,6 +18,7 @@ import numpy as np
 from capmiss_lib.common.arrays import Floats
 from capmiss_lib.core.chances import Chances
 from capmiss_lib.core.dual import solve_cells, solve_dual
+from capmiss_lib.core.match import AnyMatch
 
 
 class Inner(NamedTuple):
@@ -45,19 +46,14 @@ class Guess(NamedTuple):
 def inner_maximum(
     chances: Chances,
     copies: Floats,
-    log_match: Floats,
+    match: AnyMatch,
     sizes: Floats,
     abundance: Floats | float,
     guess: Guess | None,
     unseen_cells: int = 1,
 ) -> Inner:
     """The first cells are those of unseen animals. `abundance` may be one for each record."""
-    # With many occasions A underflows, so each cell is scaled by its largest entry.
-    A = chances.log_A + log_match
-    log_scale = A.max(axis=1)
-    A -= log_scale[:, None]
-    np.exp(A, out=A)
-
+    A, log_scale = match.scaled(chances.log_A)
     if guess is None:
         gamma, margin = A @ copies / copies.sum(), 0.5
     else:
@@ -73,13 +69,15 @@ def inner_maximum(
     value = float((copies * (chances.log_f + np.log(p))).sum() + sizes @ log_gamma)
 
     # B_ic: how many of cell c's animals are taken to resemble record i.
-    shares = np.multiply(A, weights, out=A)
+    shares = A  # in place, to spare memory
+    shares *= weights
     shares *= w[:, None]
-    scores, by_record, by_cell, curvature = chances.derivatives(copies, shares)
+    scores, by_record, by_cell, curvature = match.derivatives(chances, copies, shares)
     gradient = scores @ copies + by_cell.sum(axis=0)
 
     root = np.sqrt(copies)
-    B, e, s = np.divide(shares, root, out=shares), by_record / root, scores * root
+    shares *= 1 / root
+    B, e, s = shares, by_record / root, scores * root
     G_vbeta = by_cell + B @ e.T
     G_betabeta = curvature + e @ e.T - s @ s.T
     solved = solve_cells(

@@ -21,6 +21,7 @@ from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.core.chances import Model
 from capmiss_lib.core.inner import Guess, inner_maximum
 from capmiss_lib.core.likelihood import NOBODY
+from capmiss_lib.core.match import Match
 
 
 class JointPoint(NamedTuple):
@@ -41,7 +42,7 @@ class Block:
     surveys: Ints
     model: Model
     copies: Floats
-    log_match: Floats
+    match: Match
     cell_sizes: Floats
     """Of the incomplete records."""
     of_records: Floats
@@ -68,7 +69,7 @@ class JointLikelihood:
         for block, records, cells in self._places():
             own, sizes = block.surveys, np.append(u[block.surveys], block.cell_sizes)
             near = guess and Guess(guess.log_gamma[cells], guess.weights[records])
-            arrays = block.copies, block.log_match, sizes, block.of_records @ nu[own]
+            arrays = block.copies, block.match, sizes, block.of_records @ nu[own]
             inner = inner_maximum(block.model.at(beta), *arrays, near, len(own))
             weights[records], log_gamma[cells] = inner.weights, inner.log_gamma
 
@@ -89,8 +90,8 @@ class JointLikelihood:
         """How far each pool's weights are from summing to one, and from giving γ."""
         errors = []
         for block, records, cells in self._places():
-            log_A = block.model.at(beta).log_A + block.log_match
-            ratios = np.exp(log_A - log_gamma[cells, None]) @ weights[records]
+            A, log_scale = block.match.scaled(block.model.at(beta).log_A)
+            ratios = A @ weights[records] * np.exp(log_scale - log_gamma[cells])
             errors.append(
                 [abs(weights[records] @ block.of_records - 1).max(), abs(ratios - 1).max()]
             )
@@ -111,4 +112,4 @@ class JointLikelihood:
 
     @cached_property
     def _cells(self) -> Ints:
-        return np.cumsum([0, *(len(block.log_match) for block in self.blocks)])
+        return np.cumsum([0, *(len(block.match.allowed) for block in self.blocks)])

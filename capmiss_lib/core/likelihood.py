@@ -9,13 +9,14 @@ cells that occur are kept (the paper's Remark 1). `inner` has the maximum over p
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from capmiss_lib.common.arrays import Floats
 from capmiss_lib.core.chances import Model
 from capmiss_lib.core.inner import Guess, inner_maximum
+from capmiss_lib.core.match import AnyMatch
 
 SEARCH_LIMIT = 100_000
 """ν is searched from n to this many times n."""
@@ -70,8 +71,7 @@ class Likelihood:
     model: Model
     copies: Floats
     """r_i: how many equal complete records each of the model's records stands for."""
-    log_match: Floats
-    """Cells × records: 0 where the record could belong to the cell, and −∞ where it could not."""
+    match: AnyMatch
     cell_sizes: Floats
     """M_1 … M_C."""
     n: int
@@ -82,17 +82,15 @@ class Likelihood:
         return (SEARCH_LIMIT - 1.0) * self.n
 
     @cached_property
-    def _ranks(self) -> Floats:
+    def ranks(self) -> Floats:
         return np.arange(1.0, self.n + 1)
 
     def at(self, unseen: float, beta: Floats, near: Point | None = None) -> Point:
         """ℓ at ν = n + `unseen`. A point `near` only saves time."""
         sizes = np.concatenate(([max(unseen, NOBODY)], self.cell_sizes))
         abundance, guess = self.n + sizes[0], near and predicted(near, unseen, beta)
-        inner = inner_maximum(
-            self.model.at(beta), self.copies, self.log_match, sizes, abundance, guess
-        )
-        value, slope, bend = self._abundance_terms(unseen)
+        inner = inner_maximum(self.model.at(beta), self.copies, self.match, sizes, abundance, guess)
+        value, slope, bend = abundance_terms(unseen, self.n, self.ranks, self.penalty)
         gradient = np.concatenate(([slope + inner.log_gamma[0]], inner.gradient))
 
         # log γ_c = log M_c − v_c. ν moves M_0, and every bracket, which adds 1/ν to dv_c/dν.
@@ -108,27 +106,34 @@ class Likelihood:
         of_weights = inner.weights, inner.log_gamma, log_gamma_slopes
         return Point(unseen, beta, float(value + inner.value), gradient, hessian, *of_weights)
 
+    def log_gamma(self, point: Point) -> Floats:
+        """From the definition of γ_c, and the point's β and weights."""
+        A, log_scale = self.match.scaled(self.model.at(point.beta).log_A)
+        return np.log(A @ point.weights) + log_scale
+
     def constraint_errors(self, point: Point) -> Floats:
-        ratios = np.exp(self.log_A(point.beta) - point.log_gamma[:, None]) @ point.weights
+        ratios = np.exp(self.log_gamma(point) - point.log_gamma)
         return np.array([abs(point.weights.sum() - 1), abs(ratios - 1).max()])
 
     def refined(self) -> "Likelihood":
         finer = self.model.refined()
         return self if finer is self.model else replace(self, model=finer)
 
-    def log_A(self, beta: Floats) -> Floats:
-        return self.model.at(beta).log_A + self.log_match
 
-    def _abundance_terms(self, unseen: float) -> tuple[float, float, float]:
-        """log C(ν, n) less the penalty, and two derivatives. Sums stay accurate at large ν."""
-        inverse = 1 / (unseen + self._ranks)
-        value = -np.log(inverse * self._ranks).sum()
-        slope, bend = float(inverse.sum()), -float(inverse @ inverse)
-        if self.penalty is not None and (over := self.n + unseen - self.penalty.start) > 0:
-            value -= self.penalty.strength * over**2
-            slope -= 2 * self.penalty.strength * over
-            bend -= 2 * self.penalty.strength
-        return value, slope, bend
+def abundance_terms(unseen: Any, n: Any, ranks: Floats, penalty: Penalty | None) -> tuple[Any, ...]:
+    """log C(ν, n) less the penalty, and two derivatives.
+
+    These sums over the ranks 1 … n stay accurate at large ν, where log Γ does not.
+    """
+    column = np.asarray(unseen)[..., None]
+    inverse = 1 / (column + ranks)
+    value, slope = np.log1p(column / ranks).sum(axis=-1), inverse.sum(axis=-1)
+    terms = value, slope, -np.vecdot(inverse, inverse)
+    if penalty is None:
+        return terms
+    over, strength = np.maximum(n + unseen - penalty.start, 0.0), penalty.strength
+    lost = strength * over**2, 2 * strength * over, 2 * strength * (over > 0)
+    return tuple(np.subtract(terms, lost))
 
 
 def predicted(near: Point, unseen: float, beta: Floats) -> Guess:

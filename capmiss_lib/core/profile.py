@@ -71,6 +71,9 @@ class Profile:
         if abundance not in self._ratios:
             unseen = float(abundance - self.likelihood.n)
             known = [end for end in self.ends[1:] if end.unseen == unseen]
+            if not self.wide:
+                ahead = [point for point in self.starts.reached[1:] if point.unseen == unseen]
+                known += [climb(self.likelihood, point, hold=True) for point in ahead]
             found = distinct(follow(self.likelihood, p, unseen) for p in known or self.peaks)[0]
             best = verify(self.likelihood, self._best_beside(found), hold=True)
             self._ratios[abundance] = self._ratio(best)
@@ -159,7 +162,7 @@ class Profile:
 
     def _best_beside(self, point: Point, sizes: tuple[float, ...] = FEW_SLOPES) -> Point:
         """The best point at this ν on any ridge."""
-        return restarts(self.likelihood, self.starts, point, sizes * self.wide)[0]
+        return restarts(self.likelihood, self.starts, (point, sizes * self.wide))[0][0]
 
     def _ratio(self, point: Point) -> float:
         self._require_below_peak(point)

@@ -5,23 +5,34 @@ the largest, and each choice is a ridge of its own, so the search restarts from 
 A model with extra parameters may have a maximum for each shape, so it always restarts in those.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 
 import numpy as np
 
 from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.core.likelihood import Likelihood, Point, Surface
-from capmiss_lib.core.solver import ascend, climb, follow, ridge
+from capmiss_lib.core.lockstep import approach_from
+from capmiss_lib.core.solver import (
+    ascend,
+    climb,
+    follow,
+    ridge,
+    stretched_derivatives,
+    uphill_inverse,
+)
 from capmiss_lib.errors import ConvergenceError
 
 MANY_SLOPES = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 FEW_SLOPES = (1.0, 8.0)
 """Sizes of the restarts, in logits at a covariate's most extreme record; each has both signs."""
 
+RUNGS = (10, 300)
+"""Multiples of n at which a wide search of a mixture restarts too: its ridges come and go."""
 HOPELESS = 25.0
-"""A ridge this far below the best ℓ at an end of the range is not climbed."""
+"""A ridge this far below the best ℓ is not climbed."""
 
 # The search is wide when any one of these signs shows. benchmarks/search.py audits them.
 FEW_RECAPTURED, FEW_FOR_CLASSES = 25, 100
@@ -34,6 +45,8 @@ FLAT_SLOPE = 1e-3
 """The fall of ℓ in t, where ν̂ = n."""
 LEANING_SHARE, LEANING_FACTOR = 0.4, 5
 """One record's part of a cell, outright and against an even share."""
+LEANING_SWAY = 4.0
+"""M_c times its squared sway. Below 4, a cell cannot bend ℓ up by as much as ℓ is bent down."""
 
 UNDER = 0.05
 """A restart is stopped once it is on a known peak, within this much of the top."""
@@ -58,15 +71,20 @@ class Starts:
     centring: Floats
     """The matrix that leaves only the slopes of a β."""
     weak: bool
+    labels: Floats
+    """A row for each label of a long category: the β that adds 1 to the logits of its animals."""
     has_plateau: bool = False
     """Whether ℓ may level off or rise again at any ν, however strong the data."""
+    reached: Sequence[Point] = ()
+    """Where the first climb, and then one at a tested ν, have already got to."""
 
     def padded(self, count: int) -> "Starts":
         """With room for this many more parameters, which are no slopes."""
         if count == 0:
             return self
-        slopes, lean = np.pad(self.slopes, ((0, 0), (0, count))), np.pad(self.lean, (0, count))
-        return replace(self, slopes=slopes, lean=lean, centring=np.pad(self.centring, (0, count)))
+        slopes, labels = (np.pad(rows, ((0, 0), (0, count))) for rows in (self.slopes, self.labels))
+        lean, centring = (np.pad(each, (0, count)) for each in (self.lean, self.centring))
+        return replace(self, slopes=slopes, labels=labels, lean=lean, centring=centring)
 
     def extended(self, values: Floats) -> "Starts":
         """With more parameters at the end, which always begin at these values."""
@@ -77,29 +95,51 @@ class Starts:
         return replace(self.padded(len(values)), shapes=shapes)
 
 
-def first_climbs(likelihood: Surface, starts: Starts) -> list[Point]:
-    """The peaks above rough slopes and a rough ν, the best first: one search for each shape."""
+def first_starts(likelihood: Surface, starts: Starts) -> tuple[float, Floats]:
+    """A rough ν − n, and a β with rough slopes for each shape."""
     unseen = min(starts.unseen, likelihood.most_unseen)
-    first, *others = starts.shapes(likelihood.n + unseen) + starts.lean
-    return _climbs(
-        likelihood, climb(likelihood, likelihood.at(unseen, first)), unseen, others, False
-    )
+    return unseen, starts.shapes(likelihood.n + unseen) + starts.lean
+
+
+def first_climbs(likelihood: Surface, starts: Starts) -> list[Point]:
+    """The peaks above those starts, the best first."""
+    if starts.reached:
+        return [climb(likelihood, starts.reached[0])]
+    unseen, (first, *others) = first_starts(likelihood, starts)
+    peak = climb(likelihood, likelihood.at(unseen, first))
+    points = _set_out(likelihood, [(unseen, beta) for beta in others], hold=False)
+    return _climbs(likelihood, peak, points, hold=False)
+
+
+def _set_out(
+    likelihood: Surface, places: Sequence[tuple[float, Floats]], hold: bool
+) -> Iterator[Point | None]:
+    """A point for each (ν − n, β), which in a small problem is already some way up."""
+    ahead = approach_from(likelihood, places, hold, enough=UNDER / 2)
+    for place, point in zip(places, ahead, strict=True):
+        # A wild start may fail. It is only a candidate: what is returned has been verified.
+        with suppress(ConvergenceError):
+            point = point or likelihood.at(*place)
+        yield point
 
 
 def _climbs(
-    likelihood: Surface, known: Point, unseen: float, betas: Iterable[Floats], hold: bool
+    likelihood: Surface, known: Point, points: Iterable[Point | None], hold: bool
 ) -> list[Point]:
-    """The known maximum and the distinct ones above these starts, the best first."""
+    """The known maximum and the distinct ones above these points, the best first."""
     found = [known]
-    for beta in betas:
-        # A wild start may fail. It is only a candidate: what is returned has been verified.
+    for start in filter(None, points):
         with suppress(ConvergenceError):
-            for point in ascend(likelihood, likelihood.at(unseen, beta), hold):
-                if any(_is_under(point, peak) for peak in found):
-                    break
-            else:
-                found.append(point)
+            found += _new_peak(likelihood, start, found, hold)
     return distinct(found)
+
+
+def _new_peak(likelihood: Surface, start: Point, known: list[Point], hold: bool) -> list[Point]:
+    """The maximum above `start`, unless it is a known one."""
+    for point in ascend(likelihood, start, hold):
+        if any(_is_under(point, peak) for peak in known):
+            return []
+    return [point]
 
 
 def _is_under(point: Point, peak: Point) -> bool:
@@ -138,22 +178,54 @@ def leans_on_one_record(likelihood: Surface, peak: Point) -> bool:
     """
     if not isinstance(likelihood, Likelihood):
         return False  # Each small survey of a joint fit leans on few records, but β does not.
-    log_A, copies = likelihood.log_A(peak.beta)[1:], likelihood.copies
-    largest = np.exp((log_A + np.log(peak.weights / copies)).max(axis=1) - peak.log_gamma[1:])
-    candidates = np.isfinite(log_A) @ copies
-    return bool(((largest > LEANING_SHARE) & (largest * candidates > LEANING_FACTOR)).any())
+    model, match, copies = likelihood.model, likelihood.match, likelihood.copies
+    if len(likelihood.cell_sizes) == 0:
+        return False
+    log_A = model.at(peak.beta).log_A
+    share = np.exp(match.largest(log_A + np.log(peak.weights / copies)) - peak.log_gamma)[1:]
+    candidates = (match.allowed @ copies)[1:]
+    leaning = (share > LEANING_SHARE) & (share * candidates > LEANING_FACTOR)
+    if not leaning.any():
+        return False
+    # How far the log chances of a cell's records move apart, as β moves by an SE along each axis.
+    variances, axes = np.linalg.eigh(uphill_inverse(stretched_derivatives(peak)[1])[1:, 1:])
+    changes = (model.at(peak.beta + move).log_A - log_A for move in (axes * variances**0.5).T)
+    sway = np.square([match.largest(change) + match.largest(-change) for change in changes]).sum(0)
+    return bool((leaning & (likelihood.cell_sizes * sway[1:] > LEANING_SWAY)).any())
 
 
 def restarts(
+    likelihood: Surface, starts: Starts, *asked: tuple[Point, Sequence[float]]
+) -> list[list[Point]]:
+    """For each point and its sizes of slope, the distinct maxima at its ν, the best first."""
+    betas = [_restarting(likelihood, starts, *each) for each in asked]
+    places = [(p.unseen, beta) for (p, _), own in zip(asked, betas, strict=True) for beta in own]
+    points = _set_out(likelihood, places, hold=True)
+    return [
+        _climbs(likelihood, point, islice(points, len(own)), hold=True)
+        for (point, _), own in zip(asked, betas, strict=True)
+    ]
+
+
+def _restarting(
     likelihood: Surface, starts: Starts, point: Point, sizes: Sequence[float]
-) -> list[Point]:
-    """The distinct maxima over β at `point`'s ν, the best first."""
+) -> list[Floats]:
     shapes = starts.shapes(likelihood.n + point.unseen)
-    signed = [sign * size for size in sizes for sign in (1, -1)]
-    betas = [shapes[0] + size * slope for slope in starts.slopes for size in signed]
+    betas = [shapes[0] + tilt for tilt in _tilts(starts, sizes)]
     if len(shapes) > 1:
         betas += list(shapes + starts.centring @ point.beta)
-    return _climbs(likelihood, point, point.unseen, betas, hold=True)
+    if sizes and starts.has_plateau:
+        betas += [shape + tilt for shape in shapes[1:] for tilt in _tilts(starts, FEW_SLOPES)]
+    if sizes and len(starts.labels):
+        # Each label in turn is made so hard to catch that it holds most of the unseen animals.
+        unseen, (rough, *_) = first_starts(likelihood, starts)
+        animals = (likelihood.n + unseen) * (starts.labels**2).sum(axis=1, keepdims=True)
+        betas += list(rough - np.log1p(point.unseen / animals) * starts.labels)
+    return betas
+
+
+def _tilts(starts: Starts, sizes: Sequence[float]) -> list[Floats]:
+    return [sign * size * slope for slope in starts.slopes for size in sizes for sign in (1, -1)]
 
 
 def explore(
@@ -164,13 +236,17 @@ def explore(
     Unless the search is `wide`, only the shape is varied.
     """
     first = peaks[0]
-    candidates = peaks + (restarts(likelihood, starts, first, MANY_SLOPES) if wide else [])
-    ends = []
-    for unseen in (0.0, likelihood.most_unseen):
-        found = restarts(likelihood, starts, follow(likelihood, first, unseen), FEW_SLOPES * wide)
-        ends.append(found[0])
-        candidates += [point for point in found if point.loglik > first.loglik - HOPELESS]
-    return distinct(climb(likelihood, point) for point in distinct(candidates)), ends
+    rungs = [likelihood.n * (factor - 1.0) for factor in RUNGS if wide and starts.has_plateau]
+    ladder = [follow(likelihood, first, 0.0), first]
+    for unseen in (*rungs, likelihood.most_unseen):
+        ladder.append(follow(likelihood, ladder[-1], unseen))
+    asked = [(p, (MANY_SLOPES if i == 1 else FEW_SLOPES) * wide) for i, p in enumerate(ladder)]
+    ridges = restarts(likelihood, starts, *asked)
+    candidates = [p for p in chain(*ridges) if p.loglik > first.loglik - HOPELESS]
+    found = list(peaks)
+    for start in distinct(candidates):
+        found += _new_peak(likelihood, start, found, hold=False)
+    return distinct(found), [ridges[0][0], ridges[-1][0]]
 
 
 def distinct(points: Iterable[Point]) -> list[Point]:

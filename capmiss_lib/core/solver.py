@@ -20,6 +20,8 @@ LONGEST_STEP = 2.0
 """In t, and in logits at a typical record."""
 RIDGE_TOLERANCE = 1e-8
 """At a fixed ν only ℓ is wanted, and it settles a step before β does."""
+ON_THE_WAY = 0.05
+"""A stop on the way to another ν may lie about this far below the ridge."""
 QUADRATURE_TOLERANCE = 1e-6
 """How far ℓ may move when the model is computed more finely."""
 SMALL_GAIN = 1e-10
@@ -165,7 +167,9 @@ def follow(likelihood: Surface, point: Point, unseen: float) -> Point:
             stop = unstretch(likelihood, t + move)
         beta_step = move * ridge(point)[2]
         beta = point.beta + _allowed_length(point, beta_step) * beta_step
-        point = climb(likelihood, likelihood.at(stop, beta, near=point), hold=True)
+        point = likelihood.at(stop, beta, near=point)
+        if stop == unseen or newton_step(likelihood, point, hold=True)[1] > ON_THE_WAY:
+            point = climb(likelihood, point, hold=True)
     return point
 
 

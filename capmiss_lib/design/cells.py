@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,20 +27,55 @@ class Cells:
     """The cell of each incomplete record, counted from 0."""
     example: Ints
     """One animal of each cell, as a row of the survey."""
-    match: Bools
-    """Cells × complete records: whether the record agrees with what the cell knows."""
+    pattern: Ints
+    """Numbers each cell's set of missing covariates."""
+    stratum: Ints
+    """Labels what each cell knows, within its pattern."""
+    record_strata: Ints
+    """Patterns × complete records: the stratum that the record would have in that pattern."""
     matched_on: list[Covariate]
-    patterns: int
-    """How many different sets of covariates are missing."""
 
     @classmethod
     def none(cls, complete: Bools) -> "Cells":
         nobody = np.empty(0, dtype=int)
-        return cls(nobody, nobody, np.empty((0, complete.sum()), dtype=bool), [], 0)
+        return cls(nobody, nobody, nobody, nobody, np.empty((0, complete.sum()), dtype=int), [])
+
+    @property
+    def patterns(self) -> int:
+        return len(self.record_strata)
 
     @property
     def sizes(self) -> Ints:
         return np.bincount(self.of_incomplete)
+
+    @cached_property
+    def match(self) -> Bools:
+        """Cells × complete records: whether the record agrees with what the cell knows."""
+        return self.allowed(slice(None))[1:]
+
+    def allowed(self, kept: Ints | slice) -> Bools:
+        """The same for the `kept` records, after a row for cell 0, which admits them all."""
+        strata = self.record_strata[:, kept]
+        require_room((len(self.example) + 1) * strata.shape[1], "cells × complete records")
+        allowed = np.ones((len(self.example) + 1, strata.shape[1]), dtype=bool)
+        for index, of_records in enumerate(strata):
+            own = np.flatnonzero(self.pattern == index)
+            allowed[1 + own] = self.stratum[own, None] == of_records
+        return allowed
+
+    def sparsely_allowed(self, kept: Ints | slice) -> Any:
+        """`allowed`, as a sparse array."""
+        from scipy.sparse import csr_array
+
+        strata = self.record_strata[:, kept]
+        # The strata are numbered through all the patterns, after a 0 for cell 0.
+        first = 1 + np.append(0, np.cumsum(strata.max(axis=1) + 1))
+        numbers = np.vstack((np.zeros_like(strata[0]), strata + first[:-1, None])).astype(np.int32)
+        records = np.broadcast_to(np.arange(strata.shape[1], dtype=np.int32), numbers.shape)
+        members = csr_array((np.ones(numbers.size, bool), (numbers.ravel(), records.ravel())))
+        wanted = np.append(0, first[self.pattern] + self.stratum)
+        require_room(int(np.diff(members.indptr)[wanted].sum()), "cells × the records that match")
+        return members[wanted]
 
 
 def sort_into_cells(
@@ -63,9 +100,9 @@ def sort_into_cells(
     cell = label_rows([pattern, stratum, outcome[incomplete]], len(incomplete))
     example = np.empty(cell.max() + 1, dtype=int)
     example[cell] = np.arange(len(cell))
-    require_room((len(example) + 1) * m, "cells × complete records")
-    match = record_strata[pattern[example]] == stratum[example, None]
-    return Cells(cell, incomplete[example], match, matched_on, patterns)
+    return Cells(
+        cell, incomplete[example], pattern[example], stratum[example], record_strata, matched_on
+    )
 
 
 def strata(

@@ -11,9 +11,10 @@ from capmiss_lib.capture.model import CaptureModel
 from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.core.chao import chao_penalty
 from capmiss_lib.core.likelihood import Likelihood
+from capmiss_lib.core.match import AnyMatch, Match
 from capmiss_lib.design.cells import Cells, sort_into_cells
 from capmiss_lib.design.covariates import Covariate, complete_records, needed_covariates
-from capmiss_lib.design.formula import Formula, parse_formula
+from capmiss_lib.design.formula import BEHAVIOUR, Formula, parse_formula
 from capmiss_lib.design.identifiability import (
     checked_states,
     require_depletion,
@@ -26,6 +27,9 @@ from capmiss_lib.design.models import Outcomes, capture_model
 from capmiss_lib.design.states import States
 from capmiss_lib.design.terms import term_matrix, term_values
 from capmiss_lib.survey import Survey
+
+MANY_CELLS, DENSE_WORK = 40, 10_000_000
+"""Past both of these (the second is cells² × records) the sparse form is the quicker."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,8 @@ class Design:
     """Complete records × states × terms, made orthogonal so that units and offsets drop out."""
     triangle: Floats
     """The user's terms are z @ triangle."""
+    cell_groups: Ints | None = None
+    """Cells with different labels here never share a row of the capture model."""
 
     @cached_property
     def to_terms(self) -> Floats:
@@ -95,21 +101,49 @@ class Design:
         """The β that makes every logit 1."""
         return self.z.reshape(-1, len(self.terms)).mean(axis=0)
 
+    def by_history(self) -> "Design":
+        """The same likelihood, with no cell that holds two different histories."""
+        if not (self.formula.needs_histories and self.cells.patterns):
+            return self
+        arrays = self.covariates, self.complete, self.outcomes
+        return replace(self, cells=sort_into_cells(self.survey.describe_animal, *arrays))
+
+    @cached_property
+    def rows(self) -> Distinct:
+        """The cells 1 … C that the capture model holds. Many cells share rows, and are sparse."""
+        count = len(self.cells.example)
+        if count > MANY_CELLS and count**2 * len(self.distinct.copies) > DENSE_WORK:
+            labels = cell_labels(self.formula, self.survey)[self.cells.example]
+            shared = Distinct.of(
+                [labels] if self.cell_groups is None else [labels, self.cell_groups]
+            )
+            if len(shared.copies) ** 2 < count:
+                return shared
+        return Distinct.all(count)
+
     @cached_property
     def model(self) -> CaptureModel:
-        survey, kept = self.survey, self.distinct.kept
-        outcomes = Outcomes.of(survey, np.flatnonzero(self.complete)[kept], self.cells.example)
+        survey, kept, cells = self.survey, self.distinct.kept, self.cells
+        records = np.flatnonzero(self.complete)[kept]
+        outcomes = Outcomes.of(survey, records, cells.example[self.rows.kept])
+        if self.formula.needs_histories and survey.histories is not None:
+            row = 1 + self.rows.label[cells.of_incomplete]
+            outcomes = outcomes.averaged(survey.histories[~self.complete], row)
         arrays = self.z[kept], self.constant, outcomes
         return capture_model(self.formula, self.states, survey.occasions, *arrays)
 
     def likelihood(self, penalised: bool = False) -> Likelihood:
         penalty = chao_penalty(self.survey.frequencies) if penalised else None
-        log_match = np.zeros((len(self.cells.example) + 1, len(self.distinct.copies)))
-        log_match[1:][~self.cells.match[:, self.distinct.kept]] = -np.inf  # Cell 0 admits them all.
-        sizes = self.cells.sizes.astype(float)
-        return Likelihood(
-            self.model, self.distinct.copies, log_match, sizes, self.survey.n, penalty
-        )
+        match, sizes = self._match(), self.cells.sizes.astype(float)
+        return Likelihood(self.model, self.distinct.copies, match, sizes, self.survey.n, penalty)
+
+    def _match(self) -> AnyMatch:
+        if len(self.rows.copies) == len(self.cells.example):
+            return Match(self.cells.allowed(self.distinct.kept))
+        from capmiss_lib.core.sparse import SparseMatch
+
+        allowed = self.cells.sparsely_allowed(self.distinct.kept)
+        return SparseMatch(allowed, np.append(0, 1 + self.rows.label))
 
 
 def design_for(survey: Survey, model: str, method: str, strata: Sequence[str]) -> Design:
@@ -122,7 +156,8 @@ def design_for(survey: Survey, model: str, method: str, strata: Sequence[str]) -
     outcomes = outcome_labels(formula, survey)
     cells = Cells.none(complete)
     if method != "cc":
-        cells = sort_into_cells(survey.describe_animal, covariates, complete, outcomes)
+        labels = cell_labels(formula, survey)
+        cells = sort_into_cells(survey.describe_animal, covariates, complete, labels)
 
     rows = np.flatnonzero(complete)
     values = term_values(survey, formula, covariates, states, rows)
@@ -144,3 +179,18 @@ def outcome_labels(formula: Formula, survey: Survey) -> Ints:
     if formula.needs_histories and survey.histories is not None:
         return label_rows(list(np.packbits(survey.histories, axis=1).T), survey.n)
     return survey.captures
+
+
+def cell_labels(formula: Formula, survey: Survey) -> Ints:
+    """What the animals of a cell must share of their captures.
+
+    Unless a term joins a covariate to the occasion, two histories with the same count, and under
+    `behaviour` the same first capture, have chances in one ratio for every record. The log of that
+    ratio is linear in the history, so they can be one cell, with their mean history.
+    """
+    kinds = [{v.kind for v in term if v != BEHAVIOUR} for term in formula.terms]
+    if survey.histories is None or any(len(each) > 1 and "animal" in each for each in kinds):
+        return outcome_labels(formula, survey)
+    if BEHAVIOUR not in formula.variables:
+        return survey.captures
+    return survey.captures * survey.histories.shape[1] + survey.histories.argmax(axis=1)

@@ -15,6 +15,7 @@ from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.common.text import listing
 from capmiss_lib.core.chances import Model
 from capmiss_lib.core.joint import Block, JointLikelihood
+from capmiss_lib.core.match import Match
 from capmiss_lib.design.cells import require_room
 from capmiss_lib.design.covariates import (
     Covariate,
@@ -116,9 +117,14 @@ class JointDesign:
         copies, sizes = (
             np.concatenate([getattr(p, name) for p in pools]) for name in ("copies", "sizes")
         )
-        log_match = np.where(match > 0, 0.0, -np.inf)
         return Block(
-            surveys, model, copies, log_match, sizes.astype(float), in_pool, of_surveys[place]
+            surveys,
+            model,
+            copies,
+            Match(match > 0),
+            sizes.astype(float),
+            in_pool,
+            of_surveys[place],
         )
 
     def _model(self, pairs: Ints, examples: Ints, surveys: Ints) -> CaptureModel:

@@ -25,6 +25,10 @@ class Distinct(NamedTuple):
             _, kept, label = np.unique(label_rows(columns, rows), True, True)
             if 2 * len(kept) <= rows:
                 return cls(kept, label, np.bincount(label).astype(float))
+        return cls.all(rows)
+
+    @classmethod
+    def all(cls, rows: int) -> "Distinct":
         return cls(slice(None), np.arange(rows), np.ones(rows))
 
     def spread(self, totals: Floats) -> Floats:

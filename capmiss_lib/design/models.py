@@ -12,7 +12,7 @@ from capmiss_lib.capture.model import CaptureModel, Catch, PlainModel
 from capmiss_lib.capture.normal import Normal
 from capmiss_lib.capture.poisson import Poisson
 from capmiss_lib.capture.two_classes import TwoClasses
-from capmiss_lib.common.arrays import Floats, Ints
+from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.design.formula import INFLATED_CAUGHT, MIXTURE, RANDOM, Formula
 from capmiss_lib.design.states import States
 from capmiss_lib.survey import Survey
@@ -42,6 +42,12 @@ class Outcomes(NamedTuple):
             return cls(Catch(captures[records], None), Catch(of_cells, None), lengths)
         in_cells = np.concatenate((np.zeros((unseen, histories.shape[1]), bool), histories[cells]))
         return cls(Catch(captures[records], histories[records]), Catch(of_cells, in_cells), lengths)
+
+    def averaged(self, histories: Bools, row: Ints) -> "Outcomes":
+        """With the mean of these animals' histories in each row of the cells. See `cell_labels`."""
+        totals = [np.bincount(row, caught, len(self.of_cells.captures)) for caught in histories.T]
+        means: Floats = np.transpose(totals) / np.maximum(np.bincount(row, minlength=1), 1)[:, None]
+        return self._replace(of_cells=Catch(self.of_cells.captures, means))
 
     @classmethod
     def caught_once(cls, records: int, occasions: int | None) -> "Outcomes":

@@ -9,16 +9,37 @@ import numpy as np
 from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.core.chao import chao_bound
 from capmiss_lib.core.search import Starts, is_weak
+from capmiss_lib.design.covariates import Covariate
 from capmiss_lib.design.design import Design
 from capmiss_lib.design.formula import MIXTURE
 from capmiss_lib.design.joint import JointDesign
 
 _NO_SLOPE = re.compile(r"Intercept|time\[(T\.)?\d+\]")
 """Plain occasion effects do not say who the unseen animals are, so no restart varies them."""
+MANY_LABELS = 6
+"""A category with more, if it is always recorded, gets one restart a label and none in slopes."""
 
 
 def starts_of(design: Design) -> Starts:
-    return _starts(design, design.z, design.captures)
+    starts = _starts(design, design.z, design.captures)
+    for covariate in design.covariates:
+        if len(labels := _labels(design, covariate)):
+            within = np.linalg.qr(labels.T)[0]
+            outside = np.abs(starts.slopes - starts.slopes @ within @ within.T).max(axis=1) > 1e-9
+            labels = np.vstack((starts.labels, labels))
+            starts = replace(starts, slopes=starts.slopes[outside], labels=labels)
+    return starts.padded(len(design.model.extras))
+
+
+def _labels(design: Design, covariate: Covariate) -> Floats:
+    """The β of each label, if the category is long and has a coefficient for each."""
+    if len(design.terms) > MANY_LABELS and covariate.is_category and covariate.known.all():
+        _, label, counts = np.unique(covariate.values[design.complete], False, True, True)
+        sums = [np.bincount(label, term) for term in design.z.mean(axis=1).T]
+        betas = np.transpose(sums) / len(label)  # a projection, as the terms are orthonormal
+        if len(counts) > MANY_LABELS and np.allclose((betas**2).sum(axis=1), counts / len(label)):
+            return betas
+    return np.empty(0)
 
 
 def joint_starts(design: JointDesign, free: int, scale: float = 1.0, size: float = 0.0) -> Starts:
@@ -29,9 +50,8 @@ def joint_starts(design: JointDesign, free: int, scale: float = 1.0, size: float
     own = np.repeat(
         np.flatnonzero(design.is_own), np.concatenate([p.copies for p in design.pools]).astype(int)
     )
-    starts = _starts(design, design.z[own], design.survey.captures[design.rows[own]]).extended(
-        np.zeros(free)
-    )
+    starts = _starts(design, design.z[own], design.survey.captures[design.rows[own]])
+    starts = starts.padded(len(design.model.extras)).extended(np.zeros(free))
     kept = np.arange(len(starts.lean)) >= len(starts.lean) - free
     return replace(
         starts,
@@ -60,5 +80,6 @@ def _starts(design: Design | JointDesign, z: Floats, captures: Ints) -> Starts:
         lean=covariance / (left + 0.1),
         centring=np.eye(len(constant)) - np.outer(constant, constant),
         weak=is_weak(animals, captures, is_mixture),
+        labels=np.empty((0, len(constant))),
         has_plateau=is_mixture,
-    ).padded(len(model.extras))
+    )

@@ -31,6 +31,7 @@ def tilt(design: Design, offset: Floats, penalised: bool = False) -> tuple[Likel
     of_records, of_cells = in_group[:m], np.vstack((np.zeros(len(mixed)), in_group[m:]))
     log_odds = np.log(of_records.sum(axis=0) / (cells.sizes @ of_cells[1:]))
 
-    kept = design.distinct.kept
-    model = Recording(design.model, of_records[kept].T, of_cells, offset[kept])
+    design = replace(design, cell_groups=group[m:])
+    kept, of_rows = design.distinct.kept, np.vstack((of_cells[0], of_cells[1:][design.rows.kept]))
+    model = Recording(design.model, of_records[kept].T, of_rows, offset[kept])
     return replace(design.likelihood(penalised), model=model), starts_of(design).extended(log_odds)

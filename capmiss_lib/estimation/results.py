@@ -160,12 +160,12 @@ class Fit:
     @property
     def cells(self) -> pd.DataFrame:
         """The never-caught animals and each cell of incomplete records, with its γ̂."""
-        peak, design = self._profile("cells").peak, self._design
+        peak, design = self._profile("cells").peak, self._design.by_history()
         survey, rows = design.survey, design.cells.example
         captures = np.append(0, survey.captures[rows])
         known = [[c.describe(r) for c in design.cells.matched_on if c.known[r]] for r in rows]
         table = pd.DataFrame({"captures": captures, "like": ["", *map(", ".join, known)]})
-        log_gamma, K = peak.log_gamma, survey.occasions
+        log_gamma, K = design.likelihood().refined().log_gamma(peak), survey.occasions
         if K and design.formula.needs_histories and survey.histories is not None:
             histories = [
                 "".join(map(str, history.astype(int))) for history in survey.histories[rows]

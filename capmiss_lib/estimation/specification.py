@@ -9,7 +9,9 @@ from capmiss_lib.common.arguments import as_names, check_whole, normal_quantile
 from capmiss_lib.common.progress import stage
 from capmiss_lib.common.text import METHOD_NAMES
 from capmiss_lib.core.comparators import WaldEstimate
+from capmiss_lib.core.likelihood import Likelihood
 from capmiss_lib.core.profile import Profile, maximise
+from capmiss_lib.core.search import Starts
 from capmiss_lib.design.design import Design, design_for
 from capmiss_lib.design.starts import starts_of
 from capmiss_lib.errors import InputError
@@ -66,8 +68,10 @@ class Specification:
             return by_weighting(design)
         if self.method == "mi":
             return by_imputing(design, rng or np.random.default_rng(self.seed))
-        likelihood = design.likelihood(self.method == "penalised")
-        return maximise(likelihood, starts_of(design), z, tested, thorough)
+        return maximise(*self.problem(design), z, tested, thorough)
+
+    def problem(self, design: Design) -> tuple[Likelihood, Starts]:
+        return design.likelihood(self.method == "penalised"), starts_of(design)
 
     def _result(self, survey: Survey, design: Design, solution: Profile | WaldEstimate) -> Fit:
         asked = self.model, self.method, tuple(self.strata), self.level, self.seed

@@ -1,8 +1,8 @@
 """What the season notebook needs besides the statistics: its settings, wording and files."""
 
+from capmiss_lib.errors import attempt
 from capmiss_lib.report import words
 from capmiss_lib.report.document import Report
-from capmiss_lib.report.outcomes import attempt
 from capmiss_lib.report.seasons import (
     bounded,
     categories,

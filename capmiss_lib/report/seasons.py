@@ -17,7 +17,7 @@ from capmiss_lib.design.formula import parse_formula
 from capmiss_lib.diagnostics.closure import ClosureCheck
 from capmiss_lib.diagnostics.frequencies import FitCheck
 from capmiss_lib.diagnostics.influence import Influence
-from capmiss_lib.errors import CapmissError, InputError, ModelError
+from capmiss_lib.errors import CapmissError, InputError, ModelError, attempt, value
 from capmiss_lib.estimation.averaging import Average
 from capmiss_lib.estimation.change import Ratio
 from capmiss_lib.estimation.intervals import Status, named_row, status_of
@@ -26,7 +26,6 @@ from capmiss_lib.estimation.notes import FEW
 from capmiss_lib.estimation.parameters import finite
 from capmiss_lib.estimation.results import Fit
 from capmiss_lib.reading import read_seasons, read_survey
-from capmiss_lib.report.outcomes import attempt, value
 from capmiss_lib.report.settings import Settings
 from capmiss_lib.report.shapes import Shapes
 from capmiss_lib.survey import Survey

@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from capmiss_lib.design.formula import INFLATED_ALL, INFLATED_CAUGHT, MIXTURE, RANDOM
-from capmiss_lib.errors import CapmissError, ModelError
+from capmiss_lib.errors import CapmissError, ModelError, attempt, value
 from capmiss_lib.estimation.averaging import Average, average_of
 from capmiss_lib.estimation.joint import JointFit, fit_stack
 from capmiss_lib.estimation.results import Fit
 from capmiss_lib.estimation.specification import Specification
-from capmiss_lib.report.outcomes import attempt, value
 
 PLAIN = ""
 MOST_TERMS, MOST_WORK = 15, 1_000_000

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from numbers import Integral
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from capmiss_lib.common.progress import steps
 from capmiss_lib.errors import InputError, within_memory
 
 Result = TypeVar("Result")
-Run = Callable[[np.random.Generator], Result]
 
 BATCH = 50
 MOST_RUNS = 10_000_000
@@ -20,17 +19,18 @@ MOST_RUNS = 10_000_000
 
 @within_memory("Simulate fewer animals, occasions or runs, or use fewer workers.")
 def repeat(
-    tasks: Sequence[tuple[Run[Result], Sequence[int]]],
+    tasks: Sequence[tuple[Callable[..., Any], Sequence[int]]],
     runs: int,
     seed: int,
     workers: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
-) -> list[list[Result]]:
+    batched: bool = False,
+) -> list[list[Any]]:
     """The results of `runs` calls of each task, in order.
 
     A run's generator depends only on the seed, the task's key and the run's number, so the results
-    do not depend on who computes them.
+    do not depend on who computes them. A `batched` task is given a list of generators at a time.
     """
     from tqdm.auto import tqdm
 
@@ -42,11 +42,17 @@ def repeat(
     if not isinstance(workers, Integral) or workers == 0:
         raise InputError(f"Give a number of workers, or -1 for every core, not {workers!r}.")
     batches = [
-        partial(_run_batch, run, seed, key, range(first, min(first + BATCH, runs)))
+        partial(
+            _run_batch,
+            run if batched else partial(map, run),
+            seed,
+            key,
+            range(first, min(first + BATCH, runs)),
+        )
         for run, key in tasks
         for first in range(0, runs, BATCH)
     ]
-    results: list[Result] = []
+    results: list[Any] = []
     bar = tqdm(total=runs * len(tasks), unit="run") if progress else None
     done = _on_cluster(batches, scheduler) if scheduler else _here(batches, workers)
     for _, batch in zip(batches if progress else steps(batches, "Simulating"), done, strict=True):
@@ -58,13 +64,13 @@ def repeat(
     return [results[first : first + runs] for first in range(0, len(results), runs)]
 
 
-def _run_batch(run: Run[Result], seed: int, key: Sequence[int], numbers: range) -> list[Result]:
+def _run_batch(run: Callable[..., Any], seed: int, key: Sequence[int], numbers: range) -> list[Any]:
     from threadpoolctl import threadpool_limits
 
     # The number of BLAS threads changes the order of sums, and so the last digits.
     with threadpool_limits(1):
         streams = (np.random.SeedSequence(seed, spawn_key=(*key, number)) for number in numbers)
-        return [run(np.random.default_rng(stream)) for stream in streams]
+        return list(run([np.random.default_rng(stream) for stream in streams]))
 
 
 def _here(batches: Sequence[Callable[[], Result]], workers: int) -> Iterator[Result]:

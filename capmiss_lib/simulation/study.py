@@ -2,25 +2,30 @@
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from capmiss_lib.common.arguments import as_items, as_names, normal_quantile
 from capmiss_lib.core.comparators import WaldEstimate
+from capmiss_lib.core.profile import Profile, maximise
 from capmiss_lib.design.design import Design
-from capmiss_lib.errors import CapmissError, InputError
+from capmiss_lib.errors import CapmissError, InputError, attempt, value
 from capmiss_lib.estimation.results import Fit
 from capmiss_lib.estimation.specification import Specification, check_method
+from capmiss_lib.estimation.together import with_head_starts
 from capmiss_lib.simulation.parallel import repeat
 from capmiss_lib.simulation.scenario import Scenario
 from capmiss_lib.simulation.sources import as_scenario, true_size
+from capmiss_lib.survey import Survey
 
 SETTING = ["scenario", "abundance", "method"]
+ANIMALS_AT_ONCE = 50_000
+"""Surveys are fitted side by side, up to populations of this size in all."""
 
 
 class Outcome(NamedTuple):
@@ -119,10 +124,10 @@ def run_study(
             "scenario."
         )
     tasks = [
-        (partial(one_run, scenario, size, methods), (zlib.crc32(scenario.name.encode()), size))
+        (partial(runs_of, scenario, size, methods), (zlib.crc32(scenario.name.encode()), size))
         for scenario, size in settings
     ]
-    results = repeat(tasks, runs, seed, workers, scheduler, progress)
+    results = repeat(tasks, runs, seed, workers, scheduler, progress, batched=True)
     rows = [
         (*label, number, *outcome)
         for label, of_setting in zip(labels, results, strict=True)
@@ -132,35 +137,56 @@ def run_study(
     return Study(pd.DataFrame(rows, columns=["scenario", "abundance", "run", *Outcome._fields]))
 
 
-def one_run(
-    scenario: Scenario, abundance: int, methods: Sequence[str], rng: np.random.Generator
+def runs_of(
+    scenario: Scenario, abundance: int, methods: Sequence[str], rngs: Sequence[np.random.Generator]
+) -> Iterator[Sequence[Outcome]]:
+    """For each generator, one survey's outcome by each method."""
+    asked = [Specification(scenario.model, method, scenario.strata) for method in methods]
+    widest = next((each for each in asked if each.method != "cc"), asked[0])
+    count = max(1, ANIMALS_AT_ONCE // abundance)
+    for some in (rngs[first : first + count] for first in range(0, len(rngs), count)):
+        draws = [attempt(scenario.draw, abundance, rng) for rng in some]
+        surveys = _each(lambda draw: draw.survey, draws)
+        designs = _each(widest.design, surveys)
+        outcomes = (
+            _outcomes(each, _each(partial(_design, each), surveys, designs), abundance, some)
+            for each in asked
+        )
+        yield from zip(*outcomes, strict=True)
+
+
+def _design(asked: Specification, survey: Survey, shared: Design | CapmissError) -> Design:
+    """The complete cases may have a design where the whole survey has none."""
+    if asked.method != "cc":
+        return value(shared)
+    return shared.complete_cases() if isinstance(shared, Design) else asked.design(survey)
+
+
+def _outcomes(
+    asked: Specification, designs: list[Any], truth: int, rngs: Sequence[np.random.Generator]
 ) -> list[Outcome]:
-    try:
-        survey = scenario.draw(abundance, rng).survey
-    except CapmissError as error:
-        return [Outcome(method, failure=str(error)) for method in methods]
-    shared: Design | None = None
-    outcomes = []
-    for method in methods:
-        specification = Specification(scenario.model, method, scenario.strata)
-        try:
-            design = shared or specification.design(survey)
-            if method != "cc":
-                shared = design
-            outcomes.append(_outcome(design, specification, abundance, rng))
-        except CapmissError as error:
-            outcomes.append(Outcome(method, failure=str(error)))
-    return outcomes
-
-
-def _outcome(
-    design: Design, specification: Specification, truth: int, rng: np.random.Generator
-) -> Outcome:
     """Coverage needs only one constrained fit, at ν₀, and not the interval."""
-    if (method := specification.method) == "cc":
-        return Outcome(method, specification.solve(design.complete_cases()).estimate)
-    solution = specification.solve(design, rng, tested=truth)
-    error = solution.estimate - truth
-    if isinstance(solution, WaldEstimate):
-        return Outcome(method, solution.estimate, error / max(solution.se, 1e-12))
-    return Outcome(method, solution.estimate, math.copysign(solution.ratio(truth) ** 0.5, error))
+    method, tested = asked.method, None if asked.method == "cc" else truth
+    if method in ("ipw", "mi"):
+        solutions = _each(asked.solve, designs, rngs)
+    else:
+        problems = _each(asked.problem, designs)
+        ahead = iter(with_head_starts([p for p in problems if isinstance(p, tuple)], tested))
+        solutions = _each(lambda _: maximise(*next(ahead), tested=tested), problems)
+
+    def outcome(solution: Profile | WaldEstimate | CapmissError) -> Outcome:
+        if isinstance(solution, CapmissError):
+            return Outcome(method, failure=str(solution))
+        error = solution.estimate - truth
+        if isinstance(solution, WaldEstimate):
+            return Outcome(method, solution.estimate, error / max(solution.se, 1e-12))
+        root = math.copysign(solution.ratio(truth) ** 0.5, error) if tested else math.nan
+        return Outcome(method, solution.estimate, root)
+
+    return [outcome(solution) for solution in solutions]
+
+
+def _each(step: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
+    """The step on each row. A run that has failed keeps its reason."""
+    rows = zip(*columns, strict=True)
+    return [row[0] if isinstance(row[0], CapmissError) else attempt(step, *row) for row in rows]

@@ -1,8 +1,9 @@
 """The validated record of one closed study."""
 
+import copy
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -102,14 +103,14 @@ class Survey:
 
     def subset(self, keep: Bools | Ints) -> "Survey":
         """The same study with only these animals."""
-        return replace(
-            self,
-            captures=self.captures[keep],
-            covariates=self.covariates.iloc[keep],
-            histories=None if self.histories is None else self.histories[keep],
-            died=None if self.died is None else self.died[keep],
-            source=None if self.source is None else self.source.subset(keep),
-        )
+        rows, part = np.arange(self.n)[keep], copy.copy(self)  # A part needs no new checks.
+        for name in ("captures", "histories", "died"):
+            if (array := getattr(self, name)) is not None:
+                vars(part)[name] = array = array[rows]
+                array.setflags(write=False)
+        source = self.source and self.source.subset(keep)
+        vars(part).update(covariates=self.covariates.take(rows), source=source)
+        return part
 
     def survivors(self) -> "Survey":
         """The animals that a fit uses."""
@@ -138,11 +139,11 @@ def _own_copy(values: Any, name: str, kind: type, shape: tuple[int | None, ...])
     """A read-only array that the caller cannot change, and whose original stays writable."""
     with suppress(TypeError, ValueError), np.errstate(invalid="ignore"):
         given = np.asarray(values)
-        copy: Ints = given.astype(kind)
-        sized = all(wanted in (None, size) for wanted, size in zip(shape, copy.shape, strict=True))
-        if sized and (given.dtype == copy.dtype or (given == copy).all()):
-            copy.setflags(write=False)
-            return copy
+        own: Ints = given.astype(kind)
+        sized = all(wanted in (None, size) for wanted, size in zip(shape, own.shape, strict=True))
+        if sized and (given.dtype == own.dtype or (given == own).all()):
+            own.setflags(write=False)
+            return own
     held = "a whole number" if kind is int else "a 0 or 1"
     raise InputError(
         f"`{name}` must hold {held} for each animal{' and occasion' * len(shape[1:])}."

@@ -82,3 +82,34 @@ def odd_survey(seed, models, caught=(20, 120), occasions=(4, 5, 8, 18)):
         except cm.CapmissError:
             continue
         return survey, model
+
+
+def busy_survey(seed, model, caught):
+    """With a long category `trap`, and numbers `x`, `y` and `w` that each have their own gaps."""
+    rng = np.random.default_rng(seed)
+    while True:
+        K, traps, seen = int(rng.choice([3, 5, 10])), rng.integers(7, 14), rng.uniform(0.5, 0.95)
+        shapes = {name: SHAPES[rng.choice(list(SHAPES))] for name in "xyw"}
+        slopes, effects = rng.uniform(-0.7, 0.7, 3), rng.normal(0, 0.4, traps)
+        shares, measured = rng.dirichlet(np.full(traps, 3.0)), rng.uniform(0.6, 0.95)
+        base = logit(1 - (1 - seen) ** (1 / K))
+
+        def animals(rng, size, shapes=shapes, shares=shares):
+            trap = rng.choice(len(shares), size, p=shares)
+            numbers = {name: shape(rng, size) for name, shape in shapes.items()}
+            return {"_trap": trap, "trap": np.char.add("t", trap.astype(str)), **numbers}
+
+        def capture(a, base=base, slopes=slopes, effects=effects):
+            return expit(base + slopes @ [a["x"], a["y"], a["w"]] + effects[a["_trap"]])
+
+        def recorded(a, measured=measured):
+            return dict.fromkeys("xyw", measured)
+
+        scenario = cm.Scenario(occasions=K, animals=animals, capture=capture, recorded=recorded)
+        size = round(rng.uniform(*caught) / seen)
+        try:
+            survey = cm.simulate(scenario, size, seed=int(rng.integers(2**32)))
+            design_for(survey, model, "el", ())
+        except cm.CapmissError:
+            continue
+        return survey, model

@@ -95,7 +95,7 @@ def test_frequencies_add_up_the_chances_of_every_history(design):
     covariates = survey.covariates.iloc[rows].assign(extra=[0.0] * m + [np.nan] * len(every))
     padded = replace(survey, captures=captures, covariates=covariates, histories=histories)
     beta = some_beta(starts_of(design))
-    design = design_for(padded, design.formula.text, "el", ["extra"])
+    design = design_for(padded, design.formula.text, "el", ["extra"]).by_history()
     A, k = np.exp(design.model.at(beta).log_A), padded.captures[design.cells.example]
     by_count = (np.arange(1, K + 1)[:, None] == np.minimum(k, K)) * design.cells.sizes @ A[1:]
     exact = np.vstack((A[0], by_count))

@@ -68,15 +68,21 @@ def test_a_mixture_finds_a_small_bold_class():
     assert fit.loglik == approx(-2485.421, abs=1e-3)
 
 
+def small_mixture(seed):
+    bases = "1", "g", "x", "x", "x + g", "time", "x + behaviour"
+    models = [f"{base} + mixture(2)" for base in bases]
+    return cm.fit(*odd_survey(seed, models=models, occasions=(4, 5, 8, 18, None)))
+
+
+@pytest.mark.parametrize(("seed", "loglik"), [(400044, -187.136), (400133, -589.822)])
+def test_a_mixture_s_far_peaks_are_found(seed, loglik):
+    """Brute force found these, where a tiny bold class meets steep slopes."""
+    assert small_mixture(seed).loglik == approx(loglik, abs=1e-3)
+
+
 def test_a_mixture_is_searched_along_its_slopes():
     """Brute force found these. A search of the shapes alone gives 164, and limits 465 and 194."""
-    models = [
-        f"{base} + mixture(2)" for base in ("1", "g", "x", "x", "x + g", "time", "x + behaviour")
-    ]
-    first, *rest = (
-        cm.fit(*odd_survey(seed, models=models, occasions=(4, 5, 8, 18, None)))
-        for seed in (400020, 400086, 400126)
-    )
+    first, *rest = map(small_mixture, (400020, 400086, 400126))
     assert first.abundance > 1000
     assert rest[0].interval()[1] > 465.5 and rest[1].interval()[1] > 194.5
 

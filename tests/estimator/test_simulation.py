@@ -8,7 +8,7 @@ from pytest import approx
 
 import capmiss_lib as cm
 from capmiss_lib.simulation.sources import PAPER
-from capmiss_lib.simulation.study import Study, one_run
+from capmiss_lib.simulation.study import Study, runs_of
 
 SPARSE = cm.Scenario(occasions=2, capture=lambda a: 0.1)
 
@@ -81,7 +81,7 @@ def test_summaries_by_hand():
 
 
 def test_the_signed_root_agrees_with_the_interval():
-    [outcome] = one_run(PAPER["D"], 200, ["el"], np.random.default_rng(7))
+    [[outcome]] = runs_of(PAPER["D"], 200, ["el"], [np.random.default_rng(7)])
     level = math.erf(abs(outcome.root) / 2**0.5)
     lower, upper = cm.fit(cm.simulate("D", 200, seed=7), "x + y").interval(level)
     assert (lower if outcome.root > 0 else upper) == approx(200)

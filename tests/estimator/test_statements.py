@@ -125,7 +125,7 @@ def test_too_many_cells_are_refused_before_they_are_built():
     covariates = pd.DataFrame({"x": np.where(np.arange(n) % 2, np.nan, rng.normal(size=n))})
     caught = rng.random((n, 30)) < 0.5
     with pytest.raises(cm.CapmissError, match="cells × complete records"):
-        cm.fit(cm.Survey(caught.sum(axis=1), 30, covariates, caught), "x + behaviour")
+        cm.fit(cm.Survey(caught.sum(axis=1), 30, covariates, caught), "x * time")
 
 
 def test_the_answer_comes_first_and_names_stay_text(survey):

@@ -8,12 +8,11 @@ import pandas as pd
 
 from capmiss_lib.common.text import counted
 from capmiss_lib.core.chao import chao_bound
-from capmiss_lib.errors import ModelError
+from capmiss_lib.errors import ModelError, value
 from capmiss_lib.estimation.notes import FEW
 from capmiss_lib.estimation.results import Fit
 from capmiss_lib.report import blocks
 from capmiss_lib.report.blocks import Block
-from capmiss_lib.report.outcomes import value
 from capmiss_lib.report.seasons import Season
 from capmiss_lib.report.words import cautions
 from capmiss_lib.report.words.estimates import by_likelihood

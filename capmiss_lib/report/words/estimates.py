@@ -7,12 +7,11 @@ from typing import Any
 import pandas as pd
 
 from capmiss_lib.common.text import METHOD_NAMES, capitalised, counted
-from capmiss_lib.errors import CapmissError
+from capmiss_lib.errors import CapmissError, value
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.results import Fit
 from capmiss_lib.report import blocks
 from capmiss_lib.report.blocks import Block
-from capmiss_lib.report.outcomes import value
 from capmiss_lib.report.seasons import Season, animals_of, incomplete_count
 from capmiss_lib.report.words import cautions
 from capmiss_lib.report.words.phrases import level, limits, number

@@ -7,11 +7,10 @@ import pandas as pd
 from markupsafe import Markup
 
 from capmiss_lib.design.formula import INFLATED_ALL, INFLATED_CAUGHT, MIXTURE, RANDOM
-from capmiss_lib.errors import CapmissError
+from capmiss_lib.errors import CapmissError, value
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.report import blocks
 from capmiss_lib.report.blocks import Block
-from capmiss_lib.report.outcomes import value
 from capmiss_lib.report.shapes import PLAIN, Shapes
 from capmiss_lib.report.words.cautions import CLOSE_AIC, FAR_BETTER
 from capmiss_lib.report.words.estimates import model_row

@@ -6,14 +6,13 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from capmiss_lib.common.text import counted, percent
-from capmiss_lib.errors import CapmissError
+from capmiss_lib.errors import CapmissError, attempt, value
 from capmiss_lib.estimation.averaging import Average
 from capmiss_lib.estimation.change import Ratio
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.trend import Trend
 from capmiss_lib.report import blocks
 from capmiss_lib.report.blocks import Block
-from capmiss_lib.report.outcomes import attempt, value
 from capmiss_lib.report.programme import Programme, latest
 from capmiss_lib.report.seasons import Answer, Season, advice_to_share, real, successive
 from capmiss_lib.report.settings import Settings

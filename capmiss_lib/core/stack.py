@@ -1,0 +1,184 @@
+"""ℓ at many points at once. A small fit spends its time calling NumPy, and these share the calls.
+
+This is `likelihood`, `inner` and `dual` again, with one more axis in front. Read those first: the
+tests hold this file to them. Where they would raise an error, ℓ is NaN here.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from capmiss_lib.common.arrays import Bools, Floats, Ints
+from capmiss_lib.core.chances import Model
+from capmiss_lib.core.dual import FULL_STEP, SETTLED
+from capmiss_lib.core.likelihood import NOBODY, Likelihood, Penalty, Point, abundance_terms
+from capmiss_lib.core.match import Match
+
+MAX_STEPS = 40
+NO_CELL = 1e-30
+"""The size of a cell that is only padding."""
+
+
+class Points(NamedTuple):
+    """The fields of `Point`, with a row a point."""
+
+    unseen: Floats
+    beta: Floats
+    loglik: Floats
+    gradient: Floats
+    hessian: Floats
+    weights: Floats
+    log_gamma: Floats
+    log_gamma_slopes: Floats
+
+    def only(self, rows: Ints | Bools) -> "Points":
+        return Points(*(field[rows] for field in self))
+
+    def point(self, row: int, likelihood: Likelihood) -> Point:
+        """One of them, without its padding."""
+        unseen, beta, loglik, gradient, hessian, weights, *of_cells = (f[row] for f in self)
+        cells, records = likelihood.match.allowed.shape
+        of_weights = weights[:records], *(each[:cells] for each in of_cells)
+        return Point(float(unseen), beta, float(loglik), gradient, hessian, *of_weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """A likelihood a row. Records that are only padding have no copies."""
+
+    likelihoods: Sequence[Likelihood]
+    model: Callable[[Ints], Model]
+    """For these rows."""
+    copies: Floats
+    allowed: Bools
+    cell_sizes: Floats
+    ranks: Floats
+    n: Floats
+
+    @property
+    def penalty(self) -> Penalty | None:
+        """Likelihoods that differ have none."""
+        return self.likelihoods[0].penalty
+
+    @classmethod
+    def repeating(cls, one: Likelihood, count: int) -> "Stack":
+        arrays = one.copies, one.match.allowed, one.cell_sizes, one.ranks, np.array(one.n)
+        copies, allowed, sizes, ranks, n = (np.broadcast_to(a, (count, *a.shape)) for a in arrays)
+        return cls([one] * count, lambda _: one.model, copies, allowed, sizes, ranks, n)
+
+    @classmethod
+    def of(cls, likelihoods: Sequence[Likelihood], model: Callable[[Ints], Model]) -> "Stack":
+        """The model pads its own arrays with records and cells that could occur."""
+        allowed = padded([each.match.allowed for each in likelihoods], False)
+        allowed[:, :, 0] |= ~allowed.any(axis=2)
+        return cls(
+            likelihoods,
+            model,
+            padded([each.copies for each in likelihoods], 0.0),
+            allowed,
+            padded([each.cell_sizes for each in likelihoods], NO_CELL),
+            padded([each.ranks for each in likelihoods], np.inf),
+            np.array([each.n for each in likelihoods]),
+        )
+
+    def at(self, rows: Ints, unseen: Floats, beta: Floats, near: Points | None = None) -> Points:
+        chances, copies = self.model(rows).at(beta), self.copies[rows]
+        sizes = np.column_stack((np.maximum(unseen, NOBODY), self.cell_sizes[rows]))
+        abundance, real = self.n[rows, None] + sizes[:, :1], np.maximum(copies, 1.0)
+        A, log_scale = Match(self.allowed[rows]).scaled(chances.log_A)
+        if near is None:
+            gamma = _times(A, copies) / copies.sum(axis=1, keepdims=True)
+            margin = np.array(0.5)
+        else:
+            move = (near.unseen + 0.5) * np.log((unseen + 0.5) / (near.unseen + 0.5))
+            change = _times(near.log_gamma_slopes, np.column_stack((move, beta - near.beta)))
+            guess = np.minimum(near.log_gamma + change - log_scale, 0.0)
+            gamma = np.maximum(np.exp(guess), 1 / abundance)
+            margin = 0.25 / (near.weights / real).max(axis=1, keepdims=True)
+        w = _solve_duals(A, sizes, copies, abundance, sizes / gamma, margin)
+
+        p = 1 / (abundance - _times(A.mT, w))
+        weights, log_gamma = copies * p, np.log(sizes / w) + log_scale
+        shares = A * weights[:, None] * w[..., None]
+        scores, by_record, by_cell, curvature = chances.derivatives(copies, shares)
+        B = shares / real[:, None]
+        G_vbeta = by_cell + B @ by_record.mT
+        G_betabeta = curvature + (by_record / real[:, None]) @ by_record.mT
+        G_betabeta -= (scores * copies[:, None]) @ scores.mT
+        first_cell = np.broadcast_to(np.eye(sizes.shape[1], 1), (*sizes.shape, 1))
+        slopes = _solve_cells(B @ shares.mT, sizes, np.concatenate((-first_cell, G_vbeta), axis=2))
+        slopes[:, :, 0] -= 1 / abundance
+        slopes[:, 0, 0] += 1 / sizes[:, 0]
+
+        value, slope, bend = abundance_terms(unseen, self.n[rows], self.ranks[rows], self.penalty)
+        value += np.vecdot(copies, chances.log_f + np.log(p)) + np.vecdot(sizes, log_gamma)
+        in_beta = _times(scores, copies) + by_cell.sum(axis=1)
+        gradient = np.column_stack((slope + log_gamma[:, 0], in_beta))
+        hessian = np.empty(gradient.shape + gradient.shape[1:])
+        hessian[:, 0] = hessian[:, :, 0] = slopes[:, 0]
+        hessian[:, 0, 0] += bend
+        hessian[:, 1:, 1:] = G_betabeta - G_vbeta.mT @ slopes[:, :, 1:]
+        value[~np.isfinite(hessian).all(axis=(1, 2))] = np.nan
+        return Points(unseen, beta, value, gradient, hessian, weights, log_gamma, slopes)
+
+
+def padded(arrays: Sequence[Floats], filling: float) -> Floats:
+    """The arrays along a new first axis, each filled out to the size of the largest."""
+    stack = np.full((len(arrays), *np.max([array.shape for array in arrays], axis=0)), filling)
+    for row, array in zip(stack, arrays, strict=True):
+        row[tuple(map(slice, array.shape))] = array
+    return stack
+
+
+def _solve_duals(
+    A: Floats, sizes: Floats, copies: Floats, abundance: Floats, w: Floats, margin: Floats
+) -> Floats:
+    """Each problem leaves the loop as it settles."""
+    excess = _times(A.mT, w).max(axis=1, keepdims=True) / (abundance - margin)
+    w, solved, rows = w / np.maximum(excess, 1.0), np.full_like(w, np.nan), np.arange(len(w))
+    for _ in range(MAX_STEPS):
+        p = 1 / (abundance - _times(A.mT, w))
+        gamma = _times(A, weights := copies * p)
+        shortfall = sizes / w - gamma
+        outer = (A * (weights * p)[:, None]) @ A.mT
+        step = _solve_cells(outer, gamma / w, shortfall[..., None])[..., 0]
+        decrement = np.vecdot(step, shortfall)
+        if (decrement > FULL_STEP).any():
+            step *= _step_lengths(_times(A.mT, step) * p, step / w, sizes, copies, decrement)
+        w = np.maximum(w + step, 0.01 * w)
+        going = (decrement >= SETTLED) | (np.abs(step) >= 1e-3 * w).any(axis=1)
+        if not going.all():
+            solved[rows] = w
+            if not going.any():
+                return solved
+            rows, A, sizes, copies, abundance, w = (
+                each[going] for each in (rows, A, sizes, copies, abundance, w)
+            )
+    solved[rows] = np.nan
+    return solved
+
+
+def _step_lengths(
+    squeeze: Floats, step: Floats, sizes: Floats, copies: Floats, decrement: Floats
+) -> Floats:
+    long = decrement > FULL_STEP
+    length = 0.95 / np.maximum(np.maximum(squeeze.max(axis=1), -step.min(axis=1)) * long, 0.95)
+    for _ in range(50):
+        fall = np.vecdot(copies, np.log1p(-length[:, None] * squeeze))
+        fall += np.vecdot(sizes, np.log1p(length[:, None] * step))
+        long &= fall <= 1e-4 * np.minimum(length * decrement, 1.0)
+        if not long.any():
+            break
+        length[long] /= 2
+    return length[:, None]
+
+
+def _solve_cells(outer: Floats, diagonal: Floats, right: Floats) -> Floats:
+    outer.reshape(len(outer), -1)[:, :: diagonal.shape[1] + 1] += diagonal
+    return np.linalg.solve(outer, right)
+
+
+def _times(matrices: Floats, vectors: Floats) -> Floats:
+    return (matrices @ vectors[..., None])[..., 0]

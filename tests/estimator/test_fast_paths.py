@@ -1,0 +1,174 @@
+"""Every short cut gives what the plain solver gives, and is really taken."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hard_surveys import busy_survey, hard_survey, odd_survey
+from pytest import approx
+
+import capmiss_lib as cm
+from capmiss_lib.core import lockstep, search, stack
+from capmiss_lib.core.profile import maximise
+from capmiss_lib.core.solver import climb
+from capmiss_lib.core.sparse import SparseMatch
+from capmiss_lib.design.design import design_for
+from capmiss_lib.design.starts import starts_of
+from capmiss_lib.design.tilt import tilt
+from capmiss_lib.estimation.specification import Specification
+from capmiss_lib.estimation.together import with_head_starts
+
+MODELS = ("x", "x + g", "x + time + behaviour", "x + mixture(2)", "x + inflated(caught)")
+
+
+def assert_same(point, other):
+    for ours, theirs in zip(point, other, strict=True):
+        assert ours == approx(theirs, rel=1e-5, abs=1e-6)
+
+
+def answer(fit):
+    return fit.abundance, *fit.interval(), fit.loglik
+
+
+def some_beta(starts, rng):
+    beta = starts.shapes(2 * starts.unseen + 300)[0]
+    return beta + rng.normal(0, 0.3, len(beta))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_stack_gives_the_solver_s_own_points(seed):
+    design, rng = design_for(*odd_survey(seed, MODELS), "el", ()), np.random.default_rng(seed)
+    likelihood, starts = design.likelihood(penalised=seed % 2), starts_of(design)
+    if seed % 3 == 0:
+        likelihood, starts = tilt(design, np.sin(design.z[:, 0, 1]))
+    unseen = np.array([0.0, 3.0, 200.0, 1e4])
+    beta = np.array([some_beta(starts, rng) for _ in unseen])
+    points = stack.Stack.repeating(likelihood, 4).at(np.arange(4), unseen, beta)
+    for row in range(1, 4):
+        assert_same(points.point(row, likelihood), likelihood.at(unseen[row], beta[row]))
+    assert points.gradient[0] == approx(likelihood.at(0.0, beta[0]).gradient)
+
+
+@pytest.mark.parametrize("scenario", "AD")
+def test_padded_surveys_reach_the_solver_s_own_peaks(scenario):
+    asked = Specification("y" if scenario == "A" else "x + y")
+    problems = [asked.problem(asked.design(cm.simulate(scenario, 300, s))) for s in range(12)]
+    finished = 0
+    for (likelihood, starts), (_, ahead) in zip(
+        problems, with_head_starts(problems, 300), strict=True
+    ):
+        assert len(ahead.reached) == 2
+        for point in ahead.reached:
+            assert_same(point, likelihood.at(point.unseen, point.beta))
+        finished += climb(likelihood, ahead.reached[0]) is ahead.reached[0]
+        alone, helped = (maximise(likelihood, each, tested=300) for each in (starts, ahead))
+        assert helped.estimate == approx(alone.estimate, rel=1e-5)
+        assert helped.ratio(300) == approx(alone.ratio(300), abs=1e-6)
+    assert finished >= 10
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_restarts_in_lockstep_end_where_single_ones_do(seed, monkeypatch):
+    survey, model = hard_survey(seed)
+    together = answer(cm.fit(survey, model))
+    monkeypatch.setattr(lockstep, "SMALL", 0)
+    assert together == approx(answer(cm.fit(survey, model)), rel=1e-4)
+
+
+def test_the_solver_takes_over_where_a_stack_fails(monkeypatch):
+    def study():
+        return cm.run_study("A", 100, 12, methods=["el", "cc"], progress=False).runs
+
+    def singular(*_):
+        raise np.linalg.LinAlgError
+
+    expected = study()
+    for name, fault in (("MAX_STEPS", 2), ("_solve_cells", singular)):
+        monkeypatch.setattr(stack, name, fault)
+        pd.testing.assert_frame_equal(study(), expected, rtol=1e-4, atol=1e-4)
+
+
+def test_complete_cases_are_fitted_where_the_whole_survey_cannot_be():
+    """The rare animals are never measured, so nothing stands in for them."""
+    scenario = cm.Scenario(
+        occasions=5,
+        animals=lambda rng, size: {"x": rng.normal(size=size), "rare": np.arange(size) < 20},
+        capture=lambda a: 0.4,
+        recorded=lambda a: {"x": 1.0 - a["rare"]},
+        model="x",
+        strata=("rare",),
+    )
+    runs = cm.run_study(scenario, 100, 4, methods=["el", "cc"], progress=False).runs
+    assert runs["estimate"].isna().tolist() == [True, False] * 4
+
+
+@pytest.mark.parametrize(
+    "more", ["", "+ behaviour", "+ time", "+ random()", "+ mixture(2)", "+ inflated(all)"]
+)
+@pytest.mark.parametrize("tilted", [False, True])
+def test_the_sparse_form_equals_the_dense(more, tilted, monkeypatch):
+    survey, model = busy_survey(1, f"x + y + w {more}", (900, 901))
+
+    def problem():
+        design = design_for(survey, model, "el", ())
+        if tilted:
+            return tilt(design, np.sin(design.z[:, 0, 1]))
+        return design.likelihood(), starts_of(design)
+
+    monkeypatch.setattr("capmiss_lib.design.design.DENSE_WORK", 0)
+    sparse, starts = problem()
+    monkeypatch.setattr("capmiss_lib.design.design.DENSE_WORK", 1e99)
+    dense, _ = problem()
+    assert isinstance(sparse.match, SparseMatch) and not isinstance(dense.match, SparseMatch)
+    beta = some_beta(starts, np.random.default_rng(0))
+    # Under `time`, a row's mean history is not each cell's own, which scales γ_c and nothing else.
+    fields = slice(6 if "time" in more else None)
+    for unseen in (0.5, 300.0, 1e4):
+        assert_same(sparse.at(unseen, beta)[fields], dense.at(unseen, beta)[fields])
+    # At the ends, both forms take the Hessian as a difference of terms this large.
+    for unseen, terms in ((0.0, 1e10), (1e6, 1e13)):
+        ours, theirs = (each.at(unseen, beta).hessian for each in (sparse, dense))
+        assert ours == approx(theirs, abs=1e-13 * terms)
+
+
+@pytest.mark.parametrize(
+    ("model", "merges"),
+    [
+        ("x + time", True),
+        ("x + g + time + behaviour", True),
+        ("x * behaviour + time + random()", True),
+        ("x * time", False),
+    ],
+)
+def test_merged_histories_leave_the_likelihood_as_it_was(model, merges):
+    survey, _ = hard_survey(3, ["x + time + behaviour"], caught=(300, 400), occasions=[5])
+    merged = design_for(survey, model, "el", ())
+    apart = merged.by_history()
+    assert (len(merged.cells.sizes) < len(apart.cells.sizes)) == merges
+    beta = some_beta(starts_of(merged), np.random.default_rng(0))
+    assert_same(*(design.likelihood().at(80, beta)[:6] for design in (merged, apart)))
+
+    fit = cm.fit(survey, model)
+    peak = fit._solution.peak
+    expected = np.exp(apart.likelihood().at(peak.unseen, peak.beta).log_gamma)
+    assert fit.cells["probability"].to_numpy() == approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_one_restart_a_label_finds_what_restarts_in_every_slope_do(seed, monkeypatch):
+    survey, model = busy_survey(seed, "trap + x", (80, 150))
+    starts = starts_of(design_for(survey, model, "el", ()))
+    assert (len(starts.slopes), len(starts.labels)) == (1, survey.covariates["trap"].nunique())
+    quick = answer(cm.fit(survey, model))
+    monkeypatch.setattr("capmiss_lib.design.starts.MANY_LABELS", 100)
+    assert quick == approx(answer(cm.fit(survey, model)), rel=1e-4)
+
+
+def test_fine_cells_alone_do_not_make_the_search_wide(monkeypatch):
+    design = design_for(*busy_survey(0, "x + y + w", (3000, 3001)), "el", ())
+    likelihood, starts = design.likelihood(), replace(starts_of(design), weak=False)
+    peak = search.first_climbs(likelihood, starts)[0]
+    assert not search.leans_on_one_record(likelihood, peak)
+    monkeypatch.setattr(search, "LEANING_SWAY", 0)
+    assert search.leans_on_one_record(likelihood, peak)
