@@ -1,5 +1,6 @@
 """The `capmiss` command. It holds no statistics, and each command loads only what it needs."""
 
+import gc
 import inspect
 import io
 import json
@@ -18,6 +19,7 @@ from capmiss_lib.common.text import METHOD_NAMES, printable
 from capmiss_lib.errors import CapmissError, InputError, within_memory
 
 PARTLY_DONE, UNUSABLE_INPUT, BROKE_DOWN = 1, 2, 3
+RARELY = 200_000
 
 
 def flag(name: str, kind: Any, metavar: str, help: str) -> inspect.Parameter:
@@ -283,6 +285,10 @@ def main() -> None:
     # Unwinding, as Ctrl-C does, stops the kernel and removes the temporary files.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     WATCHER.to_log = True
+    # Two costs of starting up: collecting garbage among the new modules, and a grammar of web
+    # addresses, which jsonschema compiles for two seconds if it finds it and no notebook needs.
+    gc.set_threshold(RARELY)
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     try:
         with within_memory("Close other programs, or split the survey."):
             # The reading flags come with pandas, which the list of commands can do without.

@@ -1,6 +1,7 @@
 """The profile of ℓ in ν: its peak, the ratio R′(ν), and the limits of equation (9)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -56,6 +57,7 @@ class Profile:
     """Whether restarts vary the slopes, as well as the shape."""
     _limits: dict[float, tuple[float, Point]] = field(default_factory=dict)
     _ratios: dict[float, float] = field(default_factory=dict)
+    _followed: dict[float, Point] = field(default_factory=dict)
 
     @property
     def peak(self) -> Point:
@@ -69,21 +71,20 @@ class Profile:
     def ratio(self, abundance: float) -> float:
         """R′(ν)."""
         if abundance not in self._ratios:
-            unseen = float(abundance - self.likelihood.n)
-            known = [end for end in self.ends[1:] if end.unseen == unseen]
-            if not self.wide:
-                ahead = [point for point in self.starts.reached[1:] if point.unseen == unseen]
-                known += [climb(self.likelihood, point, hold=True) for point in ahead]
-            found = distinct(follow(self.likelihood, p, unseen) for p in known or self.peaks)[0]
-            best = verify(self.likelihood, self._best_beside(found), hold=True)
-            self._ratios[abundance] = self._ratio(best)
+            best = self._best_beside(self._on_known_ridges(abundance))
+            self._ratios[abundance] = self._ratio(verify(self.likelihood, best, hold=True))
         return self._ratios[abundance]
 
-    def root(self, abundance: float) -> float:
+    def rough_ratio(self, abundance: float) -> float:
+        """R′(ν) with no restarts, which is quick, and too high if a ridge is still unknown."""
+        return self._ratio(self._on_known_ridges(abundance))
+
+    def root(self, abundance: float, rough: bool = False) -> float:
         """The z whose limit is this ν: the signed root of R′, or of a lower R′ further out."""
-        side, n = math.copysign(1, abundance - self.estimate), self.likelihood.n
+        side, n = 1 if abundance >= self.estimate else -1, self.likelihood.n
         beyond = [p for p in self.peaks + self.ends if side * (n + p.unseen - abundance) > 0]
-        ratio = self.ratio(self._short_of(abundance))
+        measure = self.rough_ratio if rough else self.ratio
+        ratio = measure(self._short_of(abundance, side, measure))
         return side * math.sqrt(min([ratio, *map(self._ratio, beyond)]))
 
     def curve(self, abundances: Floats) -> Floats:
@@ -110,15 +111,24 @@ class Profile:
             self._limits[z] = self._find_limit(self.peak.loglik - z**2 / 2, 1 if z > 0 else -1)
         return self._abundance(self._limits[z][0])
 
-    def _short_of(self, abundance: float) -> float:
-        """A smaller ν that is already ruled out utterly, if there is one: going on is slow."""
-        point, n = self.peak, self.likelihood.n
-        if self.ends and self._ratio(self.ends[-1]) <= RULED_OUT:
+    def _on_known_ridges(self, abundance: float) -> Point:
+        if (unseen := float(abundance - self.likelihood.n)) not in self._followed:
+            known = [end for end in self.ends[1:] if end.unseen == unseen]
+            if not self.wide:
+                ahead = [point for point in self.starts.reached[1:] if point.unseen == unseen]
+                known += [climb(self.likelihood, point, hold=True) for point in ahead]
+            followed = (follow(self.likelihood, point, unseen) for point in known or self.peaks)
+            self._followed[unseen] = distinct(followed)[0]
+        return self._followed[unseen]
+
+    def _short_of(self, abundance: float, side: int, measure: Callable[[float], float]) -> float:
+        """A nearer ν that is already ruled out utterly, if there is one: going on is slow."""
+        nearer = self.likelihood.n + self.peak.unseen
+        if self.ends and self._ratio(self.ends[-1 if side > 0 else 0]) <= RULED_OUT:
             return abundance
-        while (further := 3 * (n + point.unseen + 1)) < abundance:
-            point = follow(self.likelihood, point, further - n)
-            if self._ratio(point) > RULED_OUT and self.ratio(further) > RULED_OUT:
-                return further
+        while side * (abundance - (nearer := 3 * (nearer + 1) if side > 0 else nearer / 3)) > 0:
+            if self.rough_ratio(nearer) > RULED_OUT and measure(nearer) > RULED_OUT:
+                return nearer
         return abundance
 
     def _find_limit(self, cut: float, direction: int) -> tuple[float, Point]:

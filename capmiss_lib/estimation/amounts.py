@@ -57,10 +57,10 @@ class Amount:
             sum(w * ((se or 0) ** 2 + (p.estimate - mean) ** 2) for (w, p), se in pairs)
         )
 
-    def root(self, abundance: float) -> float:
+    def root(self, abundance: float, rough: bool = False) -> float:
         """The z for which Φ(z) = Σ w_m Φ(r_m(ν))."""
         weights, profiles = zip(*self._weighty, strict=True)
-        areas = [ndtr(profile.root(abundance - self.deaths)) for profile in profiles]
+        areas = [ndtr(profile.root(abundance - self.deaths, rough)) for profile in profiles]
         return float(np.clip(ndtri(np.average(areas, weights=weights)), -9, 9))
 
     def limit(self, z: float) -> float:
@@ -78,19 +78,32 @@ class Amount:
         own = sorted(profile.limit(z) for _, profile in self._weighty)
         if own[0] == own[-1]:
             return own[0]
+        # Restarts are slow, and can only move a limit outwards. So they check one found without.
+        limit = self._between(own[0], own[-1], z, rough=True)
+        if z and limit == own[-1 if z > 0 else 0]:
+            return limit
+        size = min(limit, self._largest) + self.deaths
+        if abs(self.root(size) - self.root(size, rough=True)) < 1e-5:
+            return limit
+        return self._between(own[0], own[-1], z, rough=False)
+
+    @property
+    def _largest(self) -> float:
+        likelihood = self.profiles[0][1].likelihood
+        return likelihood.n + likelihood.most_unseen
+
+    def _between(self, least: float, most: float, z: float, rough: bool) -> float:
         from scipy.optimize import brentq
 
         likelihood = self.profiles[0][1].likelihood
 
         @cache
         def excess(t: float) -> float:
-            return self.root(likelihood.n + unstretch(likelihood, t) + self.deaths) - z
+            return self.root(likelihood.n + unstretch(likelihood, t) + self.deaths, rough) - z
 
-        low, high = (
-            stretch(min(end - likelihood.n, likelihood.most_unseen)) for end in (own[0], own[-1])
-        )
+        low, high = (stretch(min(end, self._largest) - likelihood.n) for end in (least, most))
         if excess(high) <= 0:
-            return own[-1]
+            return most
         if excess(low) >= 0:
-            return own[0]
+            return least
         return likelihood.n + unstretch(likelihood, brentq(excess, low, high, xtol=1e-4))

@@ -5,7 +5,6 @@ from itertools import cycle
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
@@ -92,7 +91,8 @@ def capture_curve(
         ax.set_xticks(range(len(names)), distinct_labels(names, max(6, 60 // len(names)), 2))
         ax.set_xlim(-0.5, len(names) - 0.5)
     else:
-        sns.rugplot(x=np.unique(across.values[rows]), color=COLOURS["ink"], alpha=0.4, ax=ax)
+        rug, foot = np.unique(across.values[rows]), ax.get_xaxis_transform()
+        ax.vlines(rug, 0, 0.025, transform=foot, color=COLOURS["ink"], alpha=0.4, linewidth=1)
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     when = "on one occasion" if shown == "capture" else "at all"
     ax.set(xlabel=literal(across.name), ylabel=f"Chance of being caught {when}", ylim=(0, 1.03))

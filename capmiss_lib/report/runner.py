@@ -1,5 +1,6 @@
 """Running the season notebook on a kernel of this interpreter."""
 
+import gc
 import json
 import re
 import sys
@@ -21,6 +22,11 @@ from capmiss_lib.report.document import DRAFT_FOLDER
 from capmiss_lib.report.settings import Settings
 
 NOTEBOOK = "11_season_report.ipynb"
+_LAUNCH = """import gc, runpy, sys
+gc.set_threshold({})
+sys.modules.update(debugpy=None, jedi=None)
+runpy.run_module("ipykernel_launcher", run_name="__main__")"""
+"""It collects garbage as we do, and does without the debugger and completer, which load slowly."""
 
 
 class Breakdown(Exception):
@@ -86,8 +92,9 @@ def _require_space(draft: Path) -> None:
 def _kernel(draft: Path, log: IO[str]) -> type[AsyncKernelManager]:
     """A user's "python3" kernel may belong to another environment, so none is looked up."""
     places = {DRAFT_FOLDER: draft, progress.LOG_FILE: draft.with_name("progress")}
+    launch = _LAUNCH.format(gc.get_threshold()[0])
     spec = KernelSpec(
-        argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
+        argv=[sys.executable, "-c", launch, "-f", "{connection_file}"],
         language="python",
         env={k: str(v).replace("$", "$$") for k, v in places.items()} | {"MPLBACKEND": "Agg"},
     )
