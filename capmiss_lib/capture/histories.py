@@ -1,5 +1,6 @@
 """One probability for each animal and state, such as "third night, caught before"."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -41,26 +42,36 @@ class Histories(PlainModel):
         missed = log_miss(logit)
         log_f = (self.records.successes * logit + self.records.tries * missed).sum(axis=-1)
         log_A = self.cells.successes @ logit.mT + self.cells.tries @ missed.mT
-        return Chances(log_f, log_A, lambda *weights: self._derivatives(expit(logit), *weights))
+        return Chances(log_f, log_A, lambda *weights: self._derivatives(logit, *weights))
 
-    def _derivatives(self, g: Floats, weights: Floats, shares: Floats) -> Derivatives:
+    def _derivatives(self, logit: Floats, weights: Floats, shares: Floats) -> Derivatives:
         (*stack, cells, records), terms = shares.shape, self.z.shape[-1]
-        flat_z, own = self.z.reshape(-1, terms), self.records.successes - self.records.tries * g
-        scores = (own[..., None, :] @ self.z)[..., 0, :].mT
-        tries = weights[..., None] * self.records.tries + shares.mT @ self.cells.tries
-        variance = (g * (1 - g) * tries).reshape(*stack, 1, -1)
-        curvature = (scores * weights[..., None, :]) @ scores.mT - (flat_z.T * variance) @ flat_z
+        scores, by_record = np.empty((2, *stack, terms, records))
+        by_cell, curvature = np.zeros((*stack, cells, terms)), np.zeros((*stack, terms, terms))
+        for block, z in self._blocks(shares.size // records):
+            g, r, B = (
+                expit(logit[..., block, :]),
+                weights[..., block, None],
+                shares.mT[..., block, :],
+            )
+            tries, successes = (each[block] for each in self.records)
+            own = ((successes - tries * g)[..., None, :] @ z)[..., 0, :]
+            d = self.cells.successes @ z - self.cells.tries @ (g[..., None] * z)
+            shared, flat_z = B[..., None] * d, z.reshape(-1, terms)
+            variance = (g * (1 - g) * (r * tries + B @ self.cells.tries)).reshape(*stack, 1, -1)
 
-        by_record, by_cell = np.empty_like(scores), np.zeros((*stack, cells, terms))
-        size = max(1, BLOCK * records // (shares.size * terms))
-        for block in (slice(first, first + size) for first in range(0, records, size)):
-            z = self.z[block]
-            d = self.cells.successes @ z - self.cells.tries @ (g[..., block, :, None] * z)
-            shared = shares.mT[..., block, :, None] * d
-            by_record[..., block] = np.einsum("...ict->...ti", shared)
+            scores[..., block], by_record[..., block] = own.mT, np.einsum("...ict->...ti", shared)
             by_cell += shared.sum(axis=-3)
             curvature += shared.reshape(*stack, -1, terms).mT @ d.reshape(*stack, -1, terms)
+            curvature += (r * own).mT @ own - (flat_z.T * variance) @ flat_z
         return Derivatives(scores, by_record, by_cell, curvature)
+
+    def _blocks(self, rows: int) -> Iterator[tuple[slice, Floats]]:
+        """Some records at a time with their z, where each will need this many rows of terms."""
+        records, states, terms = self.z.shape
+        size = max(1, BLOCK // ((rows + states) * terms))
+        for first in range(0, records, size):
+            yield slice(first, first + size), self.z[first : first + size]
 
     def level(self, captures: float) -> float:
         return even_logit(captures, int((self.schedule[0] >= 0).sum()))
@@ -104,5 +115,5 @@ class Histories(PlainModel):
         return Catch.of(histories)
 
     def _logits(self, beta: Floats) -> Floats:
-        flat = beta @ self.z.reshape(-1, self.z.shape[-1]).T
-        return flat.reshape(*beta.shape[:-1], *self.z.shape[:2])
+        flat = [beta @ z.reshape(-1, z.shape[-1]).T for _, z in self._blocks(0)]
+        return np.concatenate(flat, axis=-1).reshape(*beta.shape[:-1], *self.z.shape[:2])

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from capmiss_lib.common.arrays import Floats
+from capmiss_lib.core.cost import require_time
 from capmiss_lib.core.likelihood import Point, Surface
 from capmiss_lib.core.search import (
     FEW_SLOPES,
@@ -209,12 +210,14 @@ def maximise(
     The limits at ±z and R′ at ν = `tested` are found now, since that search may find a higher peak.
     Unless `thorough`, the first peak is taken, however weak the data.
     """
+    require_time(likelihood, starts, thorough and starts.weak)
     first = (peaks := first_climbs(likelihood, starts))[0]
     wide = thorough and (
         starts.weak or is_flat(likelihood, first) or leans_on_one_record(likelihood, first)
     )
     ends: list[Point] = []
     if wide or (thorough and starts.has_plateau):
+        require_time(likelihood, starts, wide)
         peaks, ends = explore(likelihood, starts, peaks, wide)
     for _ in range(10):
         # A profile that levels off has no peak, wherever on the plateau the climb stopped.

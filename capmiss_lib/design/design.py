@@ -1,6 +1,5 @@
 """A formula and a survey as arrays: the complete records, their terms, and the cells."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,20 +11,19 @@ from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.core.chao import chao_penalty
 from capmiss_lib.core.likelihood import Likelihood
 from capmiss_lib.core.match import AnyMatch, Match
+from capmiss_lib.design.basis import basis, record_means, telling
 from capmiss_lib.design.cells import Cells, sort_into_cells
 from capmiss_lib.design.covariates import Covariate, complete_records, needed_covariates
 from capmiss_lib.design.formula import BEHAVIOUR, Formula, parse_formula
 from capmiss_lib.design.identifiability import (
     checked_states,
     require_depletion,
-    require_independent,
     require_intercept,
     require_recaptures,
 )
 from capmiss_lib.design.labels import Distinct, label_rows
 from capmiss_lib.design.models import Outcomes, capture_model
 from capmiss_lib.design.states import States
-from capmiss_lib.design.terms import term_matrix, term_values
 from capmiss_lib.survey import Survey
 
 MANY_CELLS, DENSE_WORK = 40, 10_000_000
@@ -46,7 +44,7 @@ class Design:
     states: States
     terms: list[str]
     z: Floats
-    """Complete records × states × terms, made orthogonal so that units and offsets drop out."""
+    """Complete records × states × terms. See `basis`."""
     triangle: Floats
     """The user's terms are z @ triangle."""
     cell_groups: Ints | None = None
@@ -99,7 +97,7 @@ class Design:
     @cached_property
     def constant(self) -> Floats:
         """The β that makes every logit 1."""
-        return self.z.reshape(-1, len(self.terms)).mean(axis=0)
+        return record_means(self.z).mean(axis=0)
 
     def by_history(self) -> "Design":
         """The same likelihood, with no cell that holds two different histories."""
@@ -160,17 +158,12 @@ def design_for(survey: Survey, model: str, method: str, strata: Sequence[str]) -
         cells = sort_into_cells(survey.describe_animal, covariates, complete, labels)
 
     rows = np.flatnonzero(complete)
-    values = term_values(survey, formula, covariates, states, rows)
-    terms, matrix = term_matrix(formula, states, values, rows, survey.describe_animal)
-    orthonormal, triangle = np.linalg.qr(matrix)
-    require_independent(terms, matrix, triangle)
-    size = math.sqrt(len(matrix))  # so that a unit of β is one logit at a typical record
-    z = np.ascontiguousarray(orthonormal * size).reshape(-1, len(states), len(terms))
-    require_depletion(formula, states, z)
+    terms, z, triangle = basis(survey, formula, covariates, states, rows)
+    require_depletion(formula, states, telling(z))
     design = Design(
-        survey, formula, covariates, complete, outcomes, cells, states, terms, z, triangle / size
+        survey, formula, covariates, complete, outcomes, cells, states, terms, z, triangle
     )
-    require_intercept(formula, z, design.constant)
+    require_intercept(formula, telling(z), design.constant)
     return design.complete_cases() if method == "cc" else design
 
 

@@ -34,7 +34,7 @@ from capmiss_lib.design.identifiability import (
 from capmiss_lib.design.models import Outcomes, capture_model
 from capmiss_lib.design.pools import Pool, pools_of
 from capmiss_lib.design.states import States
-from capmiss_lib.design.terms import Values, term_matrix
+from capmiss_lib.design.terms import Values, all_pairs, term_matrix
 from capmiss_lib.errors import ModelError
 from capmiss_lib.survey import Survey
 from capmiss_lib.survey.stack import Stack
@@ -150,7 +150,9 @@ def joint_design(stack: Stack, model: str, strata: Sequence[str]) -> JointDesign
     rows = np.concatenate([np.repeat(pool.records, len(pool.surveys)) for pool in pools])
     under = np.concatenate([np.tile(pool.surveys, len(pool.records)) for pool in pools])
     values = joint_values(stack, formula, covariates, states, rows, under)
-    terms, matrix = term_matrix(formula, states, values, rows, stack.describe_animal)
+    terms, matrix = term_matrix(
+        formula, states, values, rows.repeat(len(states)), stack.describe_animal
+    )
     used = _used(stack, states, rows, under)
     triangle = np.linalg.qr(matrix[used.ravel()], mode="r")
     require_independent(terms, matrix[used.ravel()], triangle)
@@ -174,8 +176,7 @@ def joint_values(
 ) -> Values:
     """Each variable for these animals, as if each were in the survey that it is `under`."""
     own = {covariate.name: covariate for covariate in covariates}
-    require_room(len(rows) * len(states), "complete records × occasions")
-    state, survey = np.tile(np.arange(len(states)), len(rows)), np.repeat(under, len(states))
+    (animal, state), survey = all_pairs(rows, states), np.repeat(under, len(states))
     values: dict[Variable, Any] = {}
     for variable in formula.variables:
         if variable.kind == "occasion":
@@ -184,7 +185,7 @@ def joint_values(
         elif variable.kind != "animal":
             values[variable] = states.values(variable, stack.animals)[state]
         elif variable.name in own:
-            values[variable] = own[variable.name].for_formula(np.repeat(rows, len(states)))
+            values[variable] = own[variable.name].for_formula(animal)
         else:
             values[variable] = for_formula(stack.facts[variable.name].array[survey])
     return values

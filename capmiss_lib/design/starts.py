@@ -9,6 +9,7 @@ import numpy as np
 from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.core.chao import chao_bound
 from capmiss_lib.core.search import Starts, is_weak
+from capmiss_lib.design.basis import record_means, telling
 from capmiss_lib.design.covariates import Covariate
 from capmiss_lib.design.design import Design
 from capmiss_lib.design.formula import MIXTURE
@@ -35,7 +36,7 @@ def _labels(design: Design, covariate: Covariate) -> Floats:
     """The β of each label, if the category is long and has a coefficient for each."""
     if len(design.terms) > MANY_LABELS and covariate.is_category and covariate.known.all():
         _, label, counts = np.unique(covariate.values[design.complete], False, True, True)
-        sums = [np.bincount(label, term) for term in design.z.mean(axis=1).T]
+        sums = [np.bincount(label, term) for term in record_means(design.z).T]
         betas = np.transpose(sums) / len(label)  # a projection, as the terms are orthonormal
         if len(counts) > MANY_LABELS and np.allclose((betas**2).sum(axis=1), counts / len(label)):
             return betas
@@ -65,9 +66,9 @@ def _starts(design: Design | JointDesign, z: Floats, captures: Ints) -> Starts:
     # Each term, centred, in the solver's coordinates.
     centred = (design.triangle - np.outer(constant, constant @ design.triangle)).T
     centred = centred[[not _NO_SLOPE.fullmatch(term) for term in design.terms]]
-    reach = np.abs(centred @ z.reshape(-1, len(constant)).T).max(axis=1, keepdims=True)
+    reach = np.abs(centred @ telling(z).reshape(-1, len(constant)).T).max(axis=1, keepdims=True)
     # In an exponential family, a slope is about a covariance over the variance that is left.
-    animals, surplus = z.mean(axis=1), captures - captures.mean()
+    animals, surplus = record_means(z), captures - captures.mean()
     covariance = surplus @ animals / len(surplus)
     left = surplus @ surplus / len(surplus) - covariance @ covariance
     frequencies, is_mixture = survey.frequencies, MIXTURE in design.formula.wrappers

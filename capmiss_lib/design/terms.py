@@ -24,28 +24,35 @@ Values = Mapping[Variable, Any]
 """An array or a Categorical for each variable."""
 
 
-def term_values(
-    survey: Survey, formula: Formula, covariates: Sequence[Covariate], states: States, rows: Ints
-) -> Values:
-    """Each variable, for each of these animals in each state."""
+def all_pairs(rows: Ints, states: States) -> tuple[Ints, Ints]:
+    """Each of these animals in each state: the row and the state of every pair."""
     require_room(len(rows) * len(states), "complete records × occasions")
-    animal = np.repeat(rows, len(states))
+    return np.repeat(rows, len(states)), np.arange(len(rows) * len(states)) % len(states)
+
+
+def term_values(
+    survey: Survey,
+    formula: Formula,
+    covariates: Sequence[Covariate],
+    states: States,
+    pairs: tuple[Ints, Ints],
+) -> Values:
+    """Each variable, for each pair of an animal and a state."""
+    animal, state = pairs
     by_name = {covariate.name: covariate for covariate in covariates}
     values = {}
     for variable in formula.variables:
         if variable.kind == "animal":
             values[variable] = by_name[variable.name].for_formula(animal)
         else:
-            state = np.tile(np.arange(len(states)), len(rows))
             values[variable] = states.values(variable, survey)[state]
     return values
 
 
 def term_matrix(
-    formula: Formula, states: States, values: Values, rows: Ints, describe: Describe
+    formula: Formula, states: States, values: Values, animal: Ints, describe: Describe
 ) -> tuple[list[str], Floats]:
-    """The names of the terms, and their values for each of these animals in each state."""
-    animal = np.repeat(rows, len(states))
+    """The names of the terms, and their values for each pair; `animal` has the pairs' rows."""
     for variable, column in values.items():
         if (column == column[0]).all() and not (states.is_removal and variable == BEHAVIOUR):
             raise ModelError(

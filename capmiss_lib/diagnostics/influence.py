@@ -9,6 +9,7 @@ import pandas as pd
 from capmiss_lib.common.arguments import check_whole
 from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.common.progress import steps
+from capmiss_lib.design.basis import record_means
 from capmiss_lib.design.design import Design
 from capmiss_lib.design.labels import label_rows
 from capmiss_lib.errors import CapmissError, ModelError, within_memory
@@ -74,7 +75,7 @@ def _suspicion(fit: Fit) -> Floats:
     """A rough ranking: an animal matters if it stands for many, or is unusual and surprising."""
     design, most = fit.design, int(fit.design.captures.max())
     expected = np.arange(most + 1) @ fit.chances.frequencies(most)
-    unusual = np.linalg.norm(design.z.mean(axis=1), axis=1)
+    unusual = np.linalg.norm(record_means(design.z), axis=1)
     surprise = 1 + np.abs(design.captures - expected)
     score = np.where(design.survey.captures > 1, np.inf, 0.0)
     score[design.complete] = fit.weights.to_numpy() * unusual * surprise

@@ -13,7 +13,7 @@ from capmiss_lib.design.design import Design
 from capmiss_lib.design.formula import BEHAVIOUR, TIME, Variable
 from capmiss_lib.design.joint import JointDesign, joint_values
 from capmiss_lib.design.models import Outcomes, capture_model
-from capmiss_lib.design.terms import Values, matrix_like, term_values
+from capmiss_lib.design.terms import Values, all_pairs, matrix_like, term_values
 from capmiss_lib.errors import InputError
 from capmiss_lib.estimation.parameters import Parameters, jacobian
 from capmiss_lib.survey.stack import LABEL
@@ -26,9 +26,8 @@ def predict(
     if animals is None:
         animals = survey.covariates.loc[design.complete, formula.covariates]
         return _table(design, parameters, animals, design.z, survey.occasions, level)
-    fitted = term_values(
-        survey, formula, design.covariates, states, np.flatnonzero(design.complete)
-    )
+    pairs = all_pairs(np.flatnonzero(design.complete), states)
+    fitted = term_values(survey, formula, design.covariates, states, pairs)
     animals = _checked(animals)
     values = {
         variable: _repeated(_column(animals, variable.name, fitted[variable]), len(states))

@@ -164,4 +164,6 @@ def _is_nested(small: Design | JointDesign, large: Design | JointDesign) -> bool
 def _rows(design: Design | JointDesign, occasions: Ints) -> Floats:
     """The terms of each record on these occasions, before and after its first capture."""
     index = design.states.index[:, np.searchsorted(design.states.occasions, occasions)]
-    return design.z[:, np.append(index[0], index[1, 1:])].reshape(-1, len(design.terms))
+    return design.z[: len(design.z)][:, np.append(index[0], index[1, 1:])].reshape(
+        -1, len(design.terms)
+    )

@@ -8,7 +8,7 @@ from capmiss_lib.capture.binomial import Binomial
 from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.core.comparators import Sample, WaldEstimate, impute, weight_inversely
 from capmiss_lib.design.design import Design
-from capmiss_lib.design.terms import term_matrix, term_values
+from capmiss_lib.design.terms import all_pairs, term_matrix, term_values
 from capmiss_lib.errors import ModelError
 
 
@@ -56,7 +56,9 @@ def _with_mean_filled(design: Design, rows: Ints) -> tuple[Floats, Ints]:
         mean = covariate.values[design.complete].mean()
         filled.append(replace(covariate, values=np.where(covariate.known, covariate.values, mean)))
     animals = np.concatenate((np.flatnonzero(design.complete), rows))
-    values = term_values(design.survey, design.formula, filled, design.states, animals)
+    values = term_values(
+        design.survey, design.formula, filled, design.states, all_pairs(animals, design.states)
+    )
     _, matrix = term_matrix(
         design.formula, design.states, values, animals, design.survey.describe_animal
     )

@@ -1,5 +1,6 @@
 """A model beside its versions that allow for what was not measured."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,7 +31,7 @@ def shapes_of(fit: Fit | JointFit) -> Shapes:
     """Each term that the survey allows; for a joint fit, which is slower, only `random()`."""
     design, formula = fit.design, fit.design.formula
     cells = len(fit.design.cells.sizes) if isinstance(fit, Fit) else 0
-    if len(fit.design.terms) > MOST_TERMS or design.z.size * (1 + cells) > MOST_WORK:
+    if len(fit.design.terms) > MOST_TERMS or math.prod(design.z.shape) * (1 + cells) > MOST_WORK:
         raise ModelError(
             f"This model is too large to be fitted in several forms unasked. To try one, add "
             f"--model '{formula.plain} + {RANDOM}'."

@@ -13,6 +13,7 @@ from capmiss_lib.core import lockstep, search, stack
 from capmiss_lib.core.profile import maximise
 from capmiss_lib.core.solver import climb
 from capmiss_lib.core.sparse import SparseMatch
+from capmiss_lib.design.basis import Summed
 from capmiss_lib.design.design import design_for
 from capmiss_lib.design.starts import starts_of
 from capmiss_lib.design.tilt import tilt
@@ -172,3 +173,24 @@ def test_fine_cells_alone_do_not_make_the_search_wide(monkeypatch):
     assert not search.leans_on_one_record(likelihood, peak)
     monkeypatch.setattr(search, "LEANING_SWAY", 0)
     assert search.leans_on_one_record(likelihood, peak)
+
+
+@pytest.mark.parametrize("model", ["x + g + time + behaviour", "x + behaviour + random()"])
+def test_terms_kept_in_two_parts_give_the_same_fit(model, monkeypatch):
+    survey, _ = hard_survey(3, ["x + time + behaviour"], caught=(300, 400), occasions=[5])
+    whole = cm.fit(survey, model)
+    monkeypatch.setattr("capmiss_lib.design.basis.MOST_IN_FULL", 0)
+    monkeypatch.setattr("capmiss_lib.capture.histories.BLOCK", 5_000)
+    parts = cm.fit(survey, model)
+    assert isinstance(parts.design.z, Summed)
+    assert answer(parts) == approx(answer(whole), rel=1e-5)
+    for table in (
+        lambda fit: fit.coefficients,
+        lambda fit: fit.predict(),
+        lambda fit: fit.cells,
+        lambda fit: cm.influence(fit, 2).table,
+    ):
+        pd.testing.assert_frame_equal(table(parts), table(whole), rtol=1e-3, atol=1e-3)
+    assert cm.ratio_test(survey, "x + behaviour", model).statistic > -1e-6
+    with pytest.raises(cm.CapmissError, match="not identifiable from 2 occasions"):
+        cm.fit(hard_survey(3, caught=(300, 400), occasions=[2])[0], "time + behaviour")

@@ -128,6 +128,16 @@ def test_too_many_cells_are_refused_before_they_are_built():
         cm.fit(cm.Survey(caught.sum(axis=1), 30, covariates, caught), "x * time")
 
 
+def test_a_search_of_hours_is_refused_before_it_begins(monkeypatch):
+    rng, n = np.random.default_rng(0), 4_000
+    x = np.where(rng.random(n) < 0.3, np.nan, rng.normal(size=n))
+    covariates = pd.DataFrame({"trap": rng.integers(120, size=n).astype(str), "x": x})
+    survey = cm.Survey(1 + rng.binomial(4, 0.1, n), 5, covariates)
+    monkeypatch.delattr("capmiss_lib.core.likelihood.Likelihood.at")
+    with pytest.raises(cm.CapmissError, match=r"hours: it has 240 parameters.*Merge rare"):
+        cm.fit(survey, "trap * x")
+
+
 def test_the_answer_comes_first_and_names_stay_text(survey):
     fit = cm.fit(with_columns(survey, **{"<script>": survey.covariates["y"]}), "`<script>`")
     headline = f"Abundance {fit.abundance:.1f} [{fit.interval()[0]:.1f}, {fit.interval()[1]:.1f}]"
