@@ -17,7 +17,7 @@ from capmiss_lib.core.solver import LONGEST_STEP
 from capmiss_lib.core.stack import Points, Stack
 from capmiss_lib.errors import ConvergenceError
 
-FEWEST = 3
+FEWEST = 4
 """Fewer problems than this are quicker one by one."""
 MAX_ROUNDS = 60
 SMALL, MOST_AT_ONCE = 8_000, 250_000

@@ -12,7 +12,7 @@ import numpy as np
 
 from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.core.chances import Model
-from capmiss_lib.core.dual import FULL_STEP, SETTLED
+from capmiss_lib.core.dual import SETTLED
 from capmiss_lib.core.likelihood import NOBODY, Likelihood, Penalty, Point, abundance_terms
 from capmiss_lib.core.match import Match
 
@@ -89,15 +89,15 @@ class Stack:
         abundance, real = self.n[rows, None] + sizes[:, :1], np.maximum(copies, 1.0)
         A, log_scale = Match(self.allowed[rows]).scaled(chances.log_A)
         if near is None:
-            gamma = _times(A, copies) / copies.sum(axis=1, keepdims=True)
-            margin = np.array(0.5)
+            p = np.ones_like(copies) / copies.sum(axis=1, keepdims=True)
+            gamma = _times(A, copies * p)
         else:
             move = (near.unseen + 0.5) * np.log((unseen + 0.5) / (near.unseen + 0.5))
             change = _times(near.log_gamma_slopes, np.column_stack((move, beta - near.beta)))
             guess = np.minimum(near.log_gamma + change - log_scale, 0.0)
             gamma = np.maximum(np.exp(guess), 1 / abundance)
-            margin = 0.25 / (near.weights / real).max(axis=1, keepdims=True)
-        w = _solve_duals(A, sizes, copies, abundance, sizes / gamma, margin)
+            p = np.maximum(near.weights / real, 1 / abundance)
+        w = _solve_duals(A, sizes, copies, abundance, sizes / gamma, p)
 
         p = 1 / (abundance - _times(A.mT, w))
         weights, log_gamma = copies * p, np.log(sizes / w) + log_scale
@@ -133,46 +133,37 @@ def padded(arrays: Sequence[Floats], filling: float) -> Floats:
 
 
 def _solve_duals(
-    A: Floats, sizes: Floats, copies: Floats, abundance: Floats, w: Floats, margin: Floats
+    A: Floats, sizes: Floats, copies: Floats, abundance: Floats, w: Floats, p: Floats
 ) -> Floats:
-    """Each problem leaves the loop as it settles."""
+    """Newton's method on p_i × bracket_i = 1 as well, from guesses of both w and p.
+
+    Restarts begin far off, and from there this primal-dual form takes fewer steps than `dual`.
+    Each problem leaves the loop as it settles.
+    """
+    margin = 0.5 / p.max(axis=1, keepdims=True)
     excess = _times(A.mT, w).max(axis=1, keepdims=True) / (abundance - margin)
     w, solved, rows = w / np.maximum(excess, 1.0), np.full_like(w, np.nan), np.arange(len(w))
     for _ in range(MAX_STEPS):
-        p = 1 / (abundance - _times(A.mT, w))
-        gamma = _times(A, weights := copies * p)
-        shortfall = sizes / w - gamma
-        outer = (A * (weights * p)[:, None]) @ A.mT
-        step = _solve_cells(outer, gamma / w, shortfall[..., None])[..., 0]
-        decrement = np.vecdot(step, shortfall)
-        if (decrement > FULL_STEP).any():
-            step *= _step_lengths(_times(A.mT, step) * p, step / w, sizes, copies, decrement)
-        w = np.maximum(w + step, 0.01 * w)
-        going = (decrement >= SETTLED) | (np.abs(step) >= 1e-3 * w).any(axis=1)
+        inverse = 1 / (abundance - _times(A.mT, w))
+        shortfall, weighted = sizes / w - _times(A, copies * inverse), A * (copies * p)[:, None]
+        outer = (weighted * inverse[:, None]) @ A.mT
+        step = _solve_cells(outer, weighted.sum(axis=2) / w, shortfall[..., None])[..., 0]
+        squeeze, growth = _times(A.mT, step) * inverse, step / w
+        going = np.vecdot(step, shortfall) >= SETTLED
+        if not going.all():
+            going |= np.abs(np.hstack((growth, p / inverse - 1))).max(axis=1) > 1e-3
+        length = 0.95 / np.maximum(np.maximum(squeeze.max(axis=1), -growth.min(axis=1)), 0.95)
+        w = w + length[:, None] * step
+        p = np.minimum(np.maximum(inverse + p * squeeze, 0.1 * p), 1.0)
         if not going.all():
             solved[rows] = w
             if not going.any():
                 return solved
-            rows, A, sizes, copies, abundance, w = (
-                each[going] for each in (rows, A, sizes, copies, abundance, w)
+            rows, A, sizes, copies, abundance, w, p = (
+                each[going] for each in (rows, A, sizes, copies, abundance, w, p)
             )
     solved[rows] = np.nan
     return solved
-
-
-def _step_lengths(
-    squeeze: Floats, step: Floats, sizes: Floats, copies: Floats, decrement: Floats
-) -> Floats:
-    long = decrement > FULL_STEP
-    length = 0.95 / np.maximum(np.maximum(squeeze.max(axis=1), -step.min(axis=1)) * long, 0.95)
-    for _ in range(50):
-        fall = np.vecdot(copies, np.log1p(-length[:, None] * squeeze))
-        fall += np.vecdot(sizes, np.log1p(length[:, None] * step))
-        long &= fall <= 1e-4 * np.minimum(length * decrement, 1.0)
-        if not long.any():
-            break
-        length[long] /= 2
-    return length[:, None]
 
 
 def _solve_cells(outer: Floats, diagonal: Floats, right: Floats) -> Floats:

@@ -66,7 +66,7 @@ def test_padded_surveys_reach_the_solver_s_own_peaks(scenario):
         alone, helped = (maximise(likelihood, each, tested=300) for each in (starts, ahead))
         assert helped.estimate == approx(alone.estimate, rel=1e-5)
         assert helped.ratio(300) == approx(alone.ratio(300), abs=1e-6)
-    assert finished >= 10
+    assert len(problems) - finished < lockstep.FEWEST
 
 
 @pytest.mark.parametrize("seed", range(15))
