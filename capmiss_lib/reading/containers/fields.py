@@ -41,7 +41,7 @@ def is_comment(row: Sequence[str]) -> bool:
 
 
 def records(
-    lines: Iterable[str], separator: str, first: int = 1, keep_comments: bool = False
+    lines: Iterable[str], separator: str, first: int = 1
 ) -> Iterator[tuple[int, list[str]]]:
     """Each row that is not blank, with the number of the line that it starts on."""
     if separator == " ":
@@ -58,8 +58,7 @@ def records(
                 continue
             if separator == " " and row[0] == "#" and len(row) > 1:
                 row[:2] = [f"# {row[1]}"]
-            if keep_comments or not is_comment(row):
-                yield line, row
+            yield line, row
     except csv.Error as error:
         message = f"Line {start} has a value too long to be data. Is a quotation mark left open?"
         raise InputError(message) from error
@@ -83,12 +82,13 @@ def read_fields(data: bytes, separator: str, first: int) -> Fields:
     for _ in range(first - 1):
         stream.readline()
     start = stream.tell()
-    sample = list(islice(records(_decoded(stream, first), separator, first), _SAMPLE_ROWS))
-    width = max((len(row) for _, row in sample), default=1)
+    rows = records(_decoded(stream, first), separator, first)
+    sample = list(islice((row for _, row in rows if not is_comment(row)), _SAMPLE_ROWS))
+    width = max(map(len, sample), default=1)
     limits.check_table(data.count(b"\n", start), width)
-    if len(sample) == _SAMPLE_ROWS and all(len(row) == width for _, row in sample):
+    if len(sample) == _SAMPLE_ROWS and all(len(row) == width for row in sample):
         stream.seek(start)
-        if fields := _regular(data, stream, separator, first, [row for _, row in sample]):
+        if fields := _regular(data, stream, separator, first, sample):
             return fields
     stream.seek(start)
     return _careful(stream, separator, first)
@@ -102,18 +102,17 @@ def _decoded(stream: io.BytesIO, first: int) -> Iterator[str]:
 
 
 def _careful(stream: io.BytesIO, separator: str, first: int) -> Fields:
-    gatherer, lines, widths, comments = Gatherer(), [], [], []
-    for line, row in records(_decoded(stream, first), separator, first, keep_comments=True):
+    gatherer, widths, comments = Gatherer(), [], []
+    for line, row in records(_decoded(stream, first), separator, first):
         if row[0][:1] in "#`" and is_comment(row):
             comments += [line] * row[0].startswith("#")
             continue
-        gatherer.add(row)
-        lines.append(line)
+        gatherer.add(line, row)
         widths.append(len(row))
-    if not lines:
+    if not gatherer.lines:
         raise InputError("It has no rows of data.")
     notes = [f"Skipped the comment on {place('line', comments)}."] if comments else []
-    return Fields(gatherer.columns(), np.array(lines), np.array(widths), notes)
+    return Fields(gatherer.columns(), np.array(gatherer.lines), np.array(widths), notes)
 
 
 def _regular(

@@ -21,16 +21,16 @@ class Gatherer:
 
     def __init__(self) -> None:
         self._columns: list[tuple[dict[str, int], array[int]]] = []
-        self._height = 0
+        self.lines: list[int] = []
 
-    def add(self, row: Sequence[str]) -> None:
-        if len(row) > len(self._columns) or not self._height % 1000:
-            limits.check_table(self._height + 1, max(len(row), len(self._columns)))
+    def add(self, line: int, row: Sequence[str]) -> None:
+        if len(row) > len(self._columns) or not len(self.lines) % 1000:
+            limits.check_table(len(self.lines) + 1, max(len(row), len(self._columns)))
         for _ in row[len(self._columns) :]:
-            self._columns.append(({"": 0}, array("i", [0]) * self._height))
+            self._columns.append(({"": 0}, array("i", [0]) * len(self.lines)))
         for (labels, codes), cell in zip(self._columns, chain(row, repeat("")), strict=False):
             codes.append(labels.setdefault(cell, len(labels)))
-        self._height += 1
+        self.lines.append(line)
 
     def columns(self) -> list[Column]:
         return [Column.of(labels).take(np.asarray(codes)) for labels, codes in self._columns]

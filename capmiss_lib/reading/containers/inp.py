@@ -29,18 +29,20 @@ def inp_table(data: bytes, options: ReadOptions) -> Table:
     limits.check(data.count(b";"), limits.ANIMALS, "records", "The file has")
     data, labels, notes = _without_comments(data)
     gatherer, width = Gatherer(), 0
-    starts: list[int] = []
     for line, fields in _records(data, notes):
         width = width or len(fields)
         if len(fields) < 2 or len(fields) != width:
-            wanted = f"line {starts[0]} has {width}" if starts else "a frequency must follow"
+            wanted = (
+                f"line {gatherer.lines[0]} has {width}"
+                if gatherer.lines
+                else "a frequency must follow"
+            )
             raise InputError(f"Line {line} has {counted(len(fields), 'field')}, but {wanted}.")
-        gatherer.add(fields)
-        starts.append(line)
-    if not starts:
+        gatherer.add(line, fields)
+    if not gatherer.lines:
         raise InputError("There is no record in it. A record looks like: 0110 1;")
     histories, *rest = gatherer.columns()
-    lines = np.array(starts)
+    lines = np.array(gatherer.lines)
     groups = _count_groups(rest, options)
     names = options.names or [f"covariate{k + 1}" for k in range(len(rest) - groups)]
     if len(rest) > 1 and not (options.groups or options.names):
@@ -56,7 +58,7 @@ def inp_table(data: bytes, options: ReadOptions) -> Table:
     if groups > 1 or options.groups:
         titles = Column.of(options.groups or [str(k + 1) for k in range(groups)])
         columns["group"] = replace(titles.take(group), factor=True)
-    tags = [labels.get(line, "") for line in starts]
+    tags = [labels.get(line, "") for line in gatherer.lines]
     if all(tags) and len(set(tags)) == len(record) and "id" not in map(fold, names):
         columns["id"] = Column.of(tags).take(record)
     for name, column in zip(names, rest[groups:], strict=True):

@@ -49,7 +49,7 @@ def as_utf8(data: bytes) -> bytes:
 def text_table(data: bytes, options: ReadOptions) -> Table:
     top = _top(data)
     separator = _separator(top, options)
-    head = list(islice(records(top, separator, keep_comments=True), header.HEAD_ROWS))
+    head = list(islice(records(top, separator), header.HEAD_ROWS))
     comments = [(line, row) for line, row in head if is_comment(row)]
     head = [(line, row) for line, row in head if not is_comment(row) or _is_named(row, options)]
     lines, rows = [line for line, _ in head], [_uncommented(row) for _, row in head]

@@ -72,12 +72,11 @@ def _sheet_table(sheet: Any, merged: Any, notes: list[Note], options: ReadOption
         return Table({}, np.arange(0), "row", headerless=True)
     head_lines, head_rows = [line for line, _ in head], [row for _, row in head]
     heading = header.find_heading(head_rows, options)
-    gatherer, lines = Gatherer(), []
+    gatherer = Gatherer()
     for line, row in chain(head[heading.start :], rows):
-        gatherer.add(row)
-        lines.append(line)
-    columns = gatherer.columns()
-    table = header.name_columns(columns, heading.names, np.array(lines, int), "row", options)
+        gatherer.add(line, row)
+    lines = np.array(gatherer.lines, int)
+    table = header.name_columns(gatherer.columns(), heading.names, lines, "row", options)
     titles = header.title_note(heading, head_rows, head_lines, "row")
     return replace(table, decimal=".", notes=(*notes, *titles, *table.notes))
 
