@@ -27,8 +27,7 @@ def check_closure(survey: Survey | Fit) -> ClosureCheck:
     Differences between animals do not disturb the test; time and behaviour effects can.
     """
     survey = survey.survey if isinstance(survey, Fit) else survey
-    check_survey(survey)
-    survey = survey.survivors()
+    survey = check_survey(survey).survivors()
     if survey.occasions is None:
         raise ModelError("The closure test needs occasions, and this survey is in continuous time.")
     if survey.histories is None:

@@ -49,11 +49,9 @@ def _largest(top: Fit, bottom: Fit, z: float) -> float:
     from scipy.optimize import minimize_scalar
 
     def ratio(angle: float) -> float:
-        high = top._solution.limit(z * math.cos(angle)) + top.survey.deaths
-        low = bottom._solution.limit(-z * math.sin(angle)) + bottom.survey.deaths
-        return high / low
+        return top._limit(z * math.cos(angle)) / bottom._limit(-z * math.sin(angle))
 
-    if math.isinf(top._solution.limit(z)):
+    if math.isinf(top._limit(z)):
         return math.inf
     angles = [math.pi / 2 * step / 8 for step in range(9)]
     best = max(range(9), key=lambda step: ratio(angles[step]))

@@ -253,10 +253,7 @@ def _as_numbers(column: pd.Series) -> Floats:
 
 def _strata(x: pd.DataFrame) -> tuple[list[str], Ints]:
     """A label for each combination j of the categories, such as "fat=1, ", and each animal's j."""
-    j = np.zeros(len(x), dtype=int)
-    for name in x:
-        codes, labels = pd.factorize(x[name], sort=True)
-        j = np.unique(j * len(labels) + codes, return_inverse=True)[1]
+    j = np.zeros(len(x), int) if x.empty else x.groupby(list(x), observed=True).ngroup().to_numpy()
     examples = x.to_numpy()[np.unique(j, return_index=True)[1]]
     return [
         "".join(f"{name}={str(v).removesuffix('.0')}, " for name, v in zip(x, row, strict=True))

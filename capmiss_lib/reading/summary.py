@@ -66,10 +66,7 @@ def _facts(survey: Survey) -> list[str]:
     facts = {}
     occasions = str(survey.occasions or CONTINUOUS)
     if source := survey.source:
-        roles: dict[str, list[str]] = {}
-        for column, role in source.columns.items():
-            roles.setdefault(role, []).append(column)
-        used = [f"{_span(columns)} ({role})" for role, columns in roles.items()]
+        used = [f"{_span(columns)} ({role})" for role, columns in source.roles.items()]
         facts = {"File": source.name, "Layout": source.layout, "Columns used": "; ".join(used)}
         if not source.excluded.empty:
             facts["Records left out"] = f"{len(source.excluded):,}"

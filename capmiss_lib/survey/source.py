@@ -44,6 +44,14 @@ class Source:
     def __repr__(self) -> str:
         return f"<Source {self.name}: {self.layout}>"
 
+    @property
+    def roles(self) -> dict[str, list[str]]:
+        """Each use → the columns that were put to it."""
+        roles: dict[str, list[str]] = {}
+        for column, role in self.columns.items():
+            roles.setdefault(role, []).append(column)
+        return roles
+
     def subset(self, keep: Bools | Ints) -> "Source":
         ids = None if self.ids is None else self.ids[keep]
         return replace(self, animals=self.animals[keep], ids=ids)

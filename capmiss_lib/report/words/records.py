@@ -27,16 +27,16 @@ from capmiss_lib.survey import Survey
 
 
 def reading(survey: Survey) -> Iterator[Block]:
-    source, facts = survey.source, []
+    source = survey.source
     assert source is not None
-    roles: dict[str, list[str]] = {}
-    for column, role in source.columns.items():
-        roles.setdefault(role, []).append(column)
     deaths = f", of which {survey.deaths:,} died in the trap" if survey.deaths else ""
     frequencies = survey.frequencies[: survey.captures.max(initial=1)]
-    facts += [
+    facts = [
         ("File", f"{source.name} ({source.layout})"),
-        ("Columns used", "; ".join(f"{listing(names, 3)} ({r})" for r, names in roles.items())),
+        (
+            "Columns used",
+            "; ".join(f"{listing(c, 3)} ({role})" for role, c in source.roles.items()),
+        ),
         ("Covariates", listing(list(survey.covariates.columns), 12) or "none"),
         ("Animals", f"{survey.n:,}{deaths}"),
         ("Occasions", str(survey.occasions or "none: captures could happen at any time")),
