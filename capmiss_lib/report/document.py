@@ -13,6 +13,7 @@ from itertools import chain, count
 from pathlib import Path
 from typing import TypeVar
 
+import jinja2
 from markupsafe import Markup
 
 from capmiss_lib.common.progress import stage
@@ -22,7 +23,6 @@ from capmiss_lib.report.blocks import Block, Figure, Table
 from capmiss_lib.report.programme import Programme
 from capmiss_lib.report.seasons import Season
 from capmiss_lib.report.settings import Settings
-from capmiss_lib.report.templates import template
 from capmiss_lib.report.words.manuscript import manuscript
 from capmiss_lib.report.words.overview import estimates_table
 
@@ -35,6 +35,12 @@ _NO_GLYPH = (
     "have them in full, and the SVG file holds them as text."
 )
 
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent),
+    autoescape=True,
+    trim_blocks=True,
+    undefined=jinja2.StrictUndefined,
+)
 T = TypeVar("T")
 
 
@@ -123,7 +129,7 @@ class Report:
             if section.season:
                 by_season.setdefault(section.season, []).append(section)
         first_own = next((i for i, section in enumerate(sections) if section.season), len(sections))
-        return template("report.html").render(
+        return _TEMPLATES.get_template("report.html").render(
             title=self.settings.title or "Population estimate",
             description=self.settings.description,
             files=[path.name for path in self.settings.files],

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import nbformat
 import papermill
-from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
+from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
@@ -99,13 +99,8 @@ def _kernel(draft: Path, log: IO[str]) -> type[AsyncKernelManager]:
         env={k: str(v).replace("$", "$$") for k, v in places.items()} | {"MPLBACKEND": "Agg"},
     )
 
-    class Specs(KernelSpecManager):
-        def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-            return spec
-
     class Manager(AsyncKernelManager):
-        def __init__(self, **options: Any) -> None:
-            super().__init__(kernel_spec_manager=Specs(), **options)
+        kernel_spec = spec
 
         def start_kernel(self, *args: Any, **options: Any) -> Any:
             return super().start_kernel(*args, stdout=log, stderr=log, **options)

@@ -219,18 +219,16 @@ def _checks(seasons: Sequence[Season], settings: Settings, programme: Programme)
             "The trend is the slope of a log-linear curve through the estimates, with a level for "
             "each site; its Wald interval allows only for the error in those estimates."
         )
-    done = []
     if terms := [_TERMS[t] for shapes in found("shapes", Shapes) for t in shapes.fits if t]:
-        done.append(f"refitted the model with {listing(list(dict.fromkeys(terms)))}")
+        yield f"We refitted the model with {listing(list(dict.fromkeys(terms)))}."
     if any(isinstance(fit, Fit) and fit.design.has_chao_bound for fit in _fits(seasons, programme)):
-        done.append("compared the estimate with a lower bound (Chao 1987)")
+        yield "We compared the estimate with a lower bound (Chao 1987)."
     if found("fit_check", FitCheck):
         whose = "" if settings.method == settings.likelihood_method else " empirical likelihood"
-        done.append(f"checked the{whose} fit to the capture frequencies by simulation")
+        yield f"We checked the{whose} fit to the capture frequencies by simulation."
     if found("sharing", RatioTest):
-        done.append("tested for a difference in capture probability between the largest surveys")
+        yield "We tested for a difference in capture probability between the largest surveys."
     if found("closure", ClosureCheck):
-        done.append("tested closure (Otis et al. 1978)")
-    yield from (f"We {each}." for each in done)
+        yield "We tested closure (Otis et al. 1978)."
     if not found("fit_check", FitCheck):
         yield "The fit to the capture frequencies was not checked."
