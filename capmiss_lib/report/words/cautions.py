@@ -111,7 +111,7 @@ def warnings_of(season: Season) -> list[Note]:
     found = [*_of_checks(season), *_of_models(season.comparison, result)]
     if isinstance(season.shapes, Shapes):
         found += _of_shapes(season.shapes, season.checked_fit)
-    return [note for note in notes if note.is_warning] + _as_warnings(found)
+    return [note for note in notes if note.is_warning] + found
 
 
 def joint_warnings(programme: Programme) -> list[Note]:
@@ -126,57 +126,64 @@ def joint_warnings(programme: Programme) -> list[Note]:
             "part of a difference between their estimates may be one of catchability. Add what "
             "differed to the model, such as a --by column, or ‘survey’ itself."
         )
-        found.append(("sharing_rejected", text))
-    return [note for note in joint.notes if note.is_warning] + _as_warnings(found)
+        found.append(Note(text, "sharing_rejected", "warning"))
+    return [note for note in joint.notes if note.is_warning] + found
 
 
-def _as_warnings(found: list[tuple[str, str]]) -> list[Note]:
-    return [Note(text, code, "warning") for code, text in found]
-
-
-def _of_checks(season: Season) -> Iterator[tuple[str, str]]:
+def _of_checks(season: Season) -> Iterator[Note]:
     if isinstance(check := season.fit_check, FitCheck) and fit_verdict(check) == "fails":
-        text = (
+        yield Note(
             f"The model does not fit the numbers caught once, twice and so on "
             f"({p_value(check.p_value)}). If animals differ in catchability in ways that it leaves "
             "out, the estimate is too low; if some are recorded only once whatever happens, as "
-            "passers-by and misread tags are, it is too high."
+            "passers-by and misread tags are, it is too high.",
+            "poor_fit",
+            "warning",
         )
-        yield "poor_fit", text
     closure = season.closure
     if isinstance(closure, ClosureCheck) and closure_verdict(closure) == "fails":
-        text = (
+        yield Note(
             f"The population may not have been closed ({p_value(closure.p_value)}). If "
             "animals came and went, the estimate is more than were present at any one time. "
-            "Trap-happy animals, or good and bad spells for trapping, can give the same result."
+            "Trap-happy animals, or good and bad spells for trapping, can give the same result.",
+            "not_closed",
+            "warning",
         )
-        yield "not_closed", text
     if isinstance(closure, ClosureCheck) and closure_verdict(closure) == "other tail":
-        text = (
+        yield Note(
             f"Captures are further apart than chance allows (z = {number(closure.statistic, 1)}). "
             "Animals may avoid traps just after a capture, which makes the estimate too high; or "
-            "the middle occasions were poor, which ‘time’ in the model allows for."
+            "the middle occasions were poor, which ‘time’ in the model allows for.",
+            "spread_out",
+            "warning",
         )
-        yield "spread_out", text
     # With no upper limit the answer is the lower one, and the estimate is known to be unsteady.
     if isinstance(season.influence, Influence) and math.isfinite(season.fit.interval()[1]):
         examined = season.influence, season.checked_fit
         if hangs_on_one(*examined):
-            yield "one_animal", f"One animal has a large effect. {without_heaviest(*examined)}"
+            yield Note(
+                f"One animal has a large effect. {without_heaviest(*examined)}",
+                "one_animal",
+                "warning",
+            )
 
 
-def _of_models(comparison: object, average: Average | None) -> Iterator[tuple[str, str]]:
+def _of_models(comparison: object, average: Average | None) -> Iterator[Note]:
     """An average's interval already allows for the choice of model."""
     if not isinstance(comparison, pd.DataFrame) or average:
         return
     if text := far_better(comparison):
-        yield "better_model", text
+        yield Note(text, "better_model", "warning")
     if model_matters(comparison):
         spread = model_range(comparison)
-        yield "model_matters", f"The choice of model matters more than the interval shows. {spread}"
+        yield Note(
+            f"The choice of model matters more than the interval shows. {spread}",
+            "model_matters",
+            "warning",
+        )
 
 
-def _of_shapes(shapes: Shapes, fit: Fit | JointFit) -> Iterator[tuple[str, str]]:
+def _of_shapes(shapes: Shapes, fit: Fit | JointFit) -> Iterator[Note]:
     if fit.design.formula.wrappers:
         return
     lower, upper = fit.interval()
@@ -185,8 +192,9 @@ def _of_shapes(shapes: Shapes, fit: Fit | JointFit) -> Iterator[tuple[str, str]]
     ]
     if outside := [other for other in better if not lower <= other.abundance <= upper]:
         sides = dict.fromkeys("above" if other.abundance > upper else "below" for other in outside)
-        text = (
+        yield Note(
             "Models that allow for what was not measured fit far better, and put the population "
-            f"{' or '.join(sides)} the headline model's interval. Report both."
+            f"{' or '.join(sides)} the headline model's interval. Report both.",
+            "unmeasured_differences",
+            "warning",
         )
-        yield "unmeasured_differences", text
