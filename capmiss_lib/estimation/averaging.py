@@ -16,13 +16,7 @@ from capmiss_lib.common.text import listing
 from capmiss_lib.errors import within_memory
 from capmiss_lib.estimation import display
 from capmiss_lib.estimation.amounts import Amount
-from capmiss_lib.estimation.intervals import (
-    Side,
-    Status,
-    limits,
-    status_of,
-    stored_estimate,
-)
+from capmiss_lib.estimation.intervals import Result, Status, status_of, stored_estimate
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.parameters import finite
 from capmiss_lib.estimation.results import Fit
@@ -34,8 +28,11 @@ from capmiss_lib.survey.stack import Stack
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Average:
-    """An estimate of abundance averaged over models, made by `average`."""
+class Average(Result):
+    """An estimate of abundance averaged over models, made by `average`.
+
+    It is their weighted mean; or, if a model has no finite estimate, the tail areas' median.
+    """
 
     fits: tuple[Any, ...]
     """Each model's Fit or JointFit."""
@@ -51,22 +48,8 @@ class Average:
         return comparison(self.fits)
 
     @property
-    def abundance(self) -> float:
-        """The weighted mean; or, if a model has no finite estimate, the tail areas' median."""
-        return self._amount.estimate
-
-    @property
-    def se(self) -> float | None:
-        """None where a model has no finite estimate."""
-        return self._amount.se
-
-    @property
     def status(self) -> Status:
         return status_of(self.abundance, self.interval()[1], all(f.se is None for f in self.fits))
-
-    def interval(self, level: float | None = None, side: Side = "both") -> tuple[float, float]:
-        """As for a Fit."""
-        return limits(self._amount.limit, self.n, self.level if level is None else level, side)
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
@@ -81,11 +64,8 @@ class Average:
         models = {model: {k: finite(v) for k, v in row.items()} for model, row in rows.items()}
         return self._stored() | {"models": models}
 
-    def __repr__(self) -> str:
-        return display.as_text(display.of_average(self.to_dict()))
-
-    def _repr_html_(self) -> str:
-        return display.as_html(display.of_average(self.to_dict()))
+    def _display(self) -> display.Display:
+        return display.of_average(self.to_dict())
 
     @property
     def _weights(self) -> Floats:

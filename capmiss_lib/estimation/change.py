@@ -1,23 +1,16 @@
 """How abundance changed between two independent surveys."""
 
 import math
-from typing import NamedTuple
 
 from capmiss_lib.common.arguments import normal_quantile
 from capmiss_lib.core.comparators import WaldEstimate
 from capmiss_lib.errors import ModelError
+from capmiss_lib.estimation.intervals import Ratio
 from capmiss_lib.estimation.results import Fit, check_fitted
 
 
-class Ratio(NamedTuple):
-    estimate: float
-    """NaN unless both estimates are finite."""
-    lower: float
-    upper: float
-
-
 def abundance_ratio(earlier: Fit, later: Fit, level: float | None = None) -> Ratio:
-    """The later abundance over the earlier, with its interval.
+    """The later abundance over the earlier, with its interval; NaN unless both are finite.
 
     Independent surveys' ratio statistics add, so the interval holds every ν₂ / ν₁ with
     R′₁(ν₁) + R′₂(ν₂) within the χ² cut. IPW and MI get Wald's interval for the logarithm.

@@ -22,6 +22,7 @@ from capmiss_lib.design.starts import joint_starts
 from capmiss_lib.errors import ModelError, within_memory
 from capmiss_lib.estimation import display, notes
 from capmiss_lib.estimation.amounts import Amount
+from capmiss_lib.estimation.intervals import OneModel
 from capmiss_lib.estimation.parameters import Parameters
 from capmiss_lib.estimation.prediction import predict_jointly
 from capmiss_lib.estimation.several import Several
@@ -35,7 +36,7 @@ UNDETERMINED = 300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JointFit(Several):
+class JointFit(Several, OneModel):
     """The abundance in each of several surveys, made by `fit_jointly`."""
 
     model: str
@@ -68,16 +69,6 @@ class JointFit(Several):
     @property
     def matched_on(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(c.name for p in self.design.pools for c in p.cells.matched_on))
-
-    @property
-    def coefficients(self) -> pd.DataFrame:
-        """As for a Fit."""
-        return self._parameters.table(self.level)
-
-    @property
-    def covariance(self) -> pd.DataFrame:
-        """That of the rows of `coefficients`."""
-        return self._parameters.covariance_table()
 
     @property
     def classes(self) -> pd.DataFrame:
@@ -117,11 +108,8 @@ class JointFit(Several):
             }
         )
 
-    def __repr__(self) -> str:
-        return display.as_text(display.of_joint(self.to_dict()))
-
-    def _repr_html_(self) -> str:
-        return display.as_html(display.of_joint(self.to_dict()))
+    def _display(self) -> display.Display:
+        return display.of_joint(self.to_dict())
 
     def _total(self, chosen: Bools) -> Amount:
         profile = self._whole

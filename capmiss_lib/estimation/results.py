@@ -23,14 +23,14 @@ from capmiss_lib.errors import InputError, ModelError
 from capmiss_lib.estimation import display, notes
 from capmiss_lib.estimation.amounts import Amount
 from capmiss_lib.estimation.chances import FittedChances
-from capmiss_lib.estimation.intervals import FORMAT, Side, Status, limits, status_of
+from capmiss_lib.estimation.intervals import FORMAT, OneModel
 from capmiss_lib.estimation.parameters import Parameters, finite
 from capmiss_lib.estimation.prediction import predict
 from capmiss_lib.survey import Survey
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(OneModel):
     """An estimate of abundance, made by `fit`."""
 
     survey: Survey
@@ -88,17 +88,6 @@ class Fit:
         """The covariates on which incomplete records were matched, besides their captures."""
         return tuple(covariate.name for covariate in self._design.cells.matched_on)
 
-    @property
-    def status(self) -> Status:
-        return status_of(self.abundance, self.interval()[1], self.se is None)
-
-    def interval(self, level: float | None = None, side: Side = "both") -> tuple[float, float]:
-        """(lower, upper), at the fit's own level unless one is given; ∞ where there is no limit.
-
-        `side="lower"` gives [ν_L, ∞), and `side="upper"` gives [n, ν_U].
-        """
-        return limits(self._limit, self.n, self.level if level is None else level, side)
-
     def profile(self, abundance: Any = None) -> pd.DataFrame:
         """The ratio R′(ν) at these values of ν, or on a grid that spans the interval."""
         profile, deaths = self._profile("a profile"), self.survey.deaths
@@ -115,16 +104,6 @@ class Fit:
             if not ((grid >= n) & (grid <= n + most)).all():
                 raise InputError(f"The profile runs from {n + deaths:,} to {n + most:,.0f}.")
         return pd.DataFrame({"abundance": grid + deaths, "ratio": profile.curve(grid)})
-
-    @property
-    def coefficients(self) -> pd.DataFrame:
-        """β with Wald limits, a row a term, then any σ or shares; NaN with no finite estimate."""
-        return self._parameters.table(self.level)
-
-    @property
-    def covariance(self) -> pd.DataFrame:
-        """That of the rows of `coefficients`."""
-        return self._parameters.covariance_table()
 
     @property
     def classes(self) -> pd.DataFrame:
@@ -233,11 +212,8 @@ class Fit:
             else {}
         )
 
-    def __repr__(self) -> str:
-        return display.as_text(display.of_fit(self.to_dict()))
-
-    def _repr_html_(self) -> str:
-        return display.as_html(display.of_fit(self.to_dict()))
+    def _display(self) -> display.Display:
+        return display.of_fit(self.to_dict())
 
     def _profile(self, wanted: str) -> Profile:
         if isinstance(self._solution, WaldEstimate):

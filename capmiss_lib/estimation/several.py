@@ -1,10 +1,10 @@
 """What can be asked of several surveys, whether under one joint model or an average of them."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,26 +16,13 @@ from capmiss_lib.common.progress import steps
 from capmiss_lib.core.targets import Quotient
 from capmiss_lib.errors import InputError
 from capmiss_lib.estimation.amounts import Amount
-from capmiss_lib.estimation.intervals import (
-    Side,
-    Status,
-    limits,
-    status_of,
-    stored_estimate,
-    survey_row,
-)
+from capmiss_lib.estimation.intervals import Estimate, Ratio, Result, stored_estimate, survey_row
 from capmiss_lib.estimation.trend import Trend, chosen_times
 from capmiss_lib.survey.stack import Stack
 
 
-class Estimate(NamedTuple):
-    estimate: float
-    lower: float
-    upper: float
-
-
-class Several(ABC):
-    level: float
+class Several(Result):
+    """Its `abundance`, `se`, `status` and `interval` are those of the total."""
 
     @property
     @abstractmethod
@@ -48,25 +35,6 @@ class Several(ABC):
     @property
     def n(self) -> int:
         return sum(survey.n for survey in self.stack.surveys)
-
-    @property
-    def abundance(self) -> float:
-        """The total."""
-        return self._amount.estimate
-
-    @property
-    def se(self) -> float | None:
-        """Of the total."""
-        return self._amount.se
-
-    @property
-    def status(self) -> Status:
-        """Of the total."""
-        return status_of(self.abundance, self.interval()[1], self.se is None)
-
-    def interval(self, level: float | None = None, side: Side = "both") -> tuple[float, float]:
-        """That of the total, as for a Fit."""
-        return limits(self._amount.limit, self.n, self.level if level is None else level, side)
 
     @property
     def surveys(self) -> pd.DataFrame:
@@ -83,19 +51,19 @@ class Several(ABC):
             raise InputError("Give at least one label, or None for every survey.")
         return self._estimate(self._total(chosen))
 
-    def ratio(self, earlier: str, later: str) -> Estimate:
+    def ratio(self, earlier: str, later: str) -> Ratio:
         """The later abundance over the earlier: ∞ after an empty survey, and NaN between two."""
         bottom, top, caught = self.stack.index(earlier), self.stack.index(later), self.stack.caught
         if top == bottom:
-            return Estimate(1.0, 1.0, 1.0)
+            return Ratio(1.0, 1.0, 1.0)
         # Each limit is the upper one of a quotient, so both are searched alike.
         z, scale = normal_quantile(self.level), Quotient.SCALE
         lower = scale / self._quotient(bottom, top).limit(z) if caught[top] else 0.0
         if not caught[bottom]:
-            return Estimate(math.inf if caught[top] else math.nan, lower, math.inf)
+            return Ratio(math.inf if caught[top] else math.nan, lower, math.inf)
         forward = self._quotient(top, bottom)
         estimate = forward.estimate / scale if self.stack.surveys[top].n else 0.0
-        return Estimate(estimate, lower, forward.limit(z) / scale)
+        return Ratio(estimate, lower, forward.limit(z) / scale)
 
     def trend(self, times: Any = None, sites: Sequence[str] | None = None) -> Trend:
         """The slope of log abundance in time: exp(estimate) is the factor for a unit of it.

@@ -12,7 +12,6 @@ from capmiss_lib.common.progress import steps
 from capmiss_lib.design.formula import parse_formula
 from capmiss_lib.errors import CapmissError, InputError, ModelError, attempt, value
 from capmiss_lib.estimation.averaging import JointAverage, average_of
-from capmiss_lib.estimation.change import Ratio
 from capmiss_lib.estimation.joint import JointFit, fit_jointly
 from capmiss_lib.estimation.parameters import finite
 from capmiss_lib.estimation.selection import RatioTest, comparison, fit_in_common, ratio_test
@@ -82,7 +81,7 @@ def fit_together(seasons: Sequence[Season], settings: Settings) -> Programme:
 def compare_successive(seasons: Sequence[Season], joint: Several) -> None:
     for earlier, later in steps(list(successive(seasons)), "Ratios"):
         with later.trying("ratio"):
-            later.ratio = Ratio(*joint.ratio(earlier.label, later.label))
+            later.ratio = joint.ratio(earlier.label, later.label)
 
 
 def check_sharing(fit: JointFit) -> RatioTest:

@@ -19,8 +19,7 @@ from capmiss_lib.diagnostics.frequencies import FitCheck
 from capmiss_lib.diagnostics.influence import Influence
 from capmiss_lib.errors import CapmissError, InputError, ModelError, attempt, value
 from capmiss_lib.estimation.averaging import Average
-from capmiss_lib.estimation.change import Ratio
-from capmiss_lib.estimation.intervals import Status, named_row, status_of
+from capmiss_lib.estimation.intervals import Ratio, Status, named_row, status_of
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.notes import FEW
 from capmiss_lib.estimation.parameters import finite

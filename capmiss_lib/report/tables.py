@@ -13,8 +13,7 @@ from capmiss_lib.diagnostics.closure import ClosureCheck
 from capmiss_lib.diagnostics.frequencies import FitCheck
 from capmiss_lib.errors import CapmissError
 from capmiss_lib.estimation.averaging import Average
-from capmiss_lib.estimation.change import Ratio
-from capmiss_lib.estimation.intervals import FORMAT
+from capmiss_lib.estimation.intervals import FORMAT, Ratio
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.parameters import finite
 from capmiss_lib.estimation.results import Fit

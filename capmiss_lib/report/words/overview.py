@@ -8,7 +8,7 @@ import pandas as pd
 from capmiss_lib.common.text import counted, percent
 from capmiss_lib.errors import CapmissError, attempt, value
 from capmiss_lib.estimation.averaging import Average
-from capmiss_lib.estimation.change import Ratio
+from capmiss_lib.estimation.intervals import Ratio
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.trend import Trend
 from capmiss_lib.report import blocks
