@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
@@ -126,16 +126,15 @@ def stored_estimate(result: Any, method: str) -> dict[str, Any]:
 
 
 def survey_row(
-    label: str, survey: Survey, abundance: float, se: float | None, lower: float, upper: float
+    label: str, group: Mapping[str, str], survey: Survey | None, numbers: Sequence[Any] | None
 ) -> dict[str, Any]:
-    """One of several surveys, in its stored form."""
-    numbers = {n: finite(v) for n, v in zip(_NUMBERS, (abundance, se, lower, upper), strict=True)}
-    status = status_of(abundance, upper, numbers["se"] is None)
-    return named_row(
-        label,
-        survey.source.group if survey.source else {},
-        {"n": survey.n, "occasions": survey.occasions, "status": status} | numbers,
-    )
+    """One of several surveys, in its stored form. `numbers` is None for one that failed."""
+    facts = {name: getattr(survey, name, None) for name in ("n", "occasions")}
+    if numbers is None:
+        return named_row(label, group, facts | {"status": "failed"} | dict.fromkeys(_NUMBERS))
+    abundance, se, _, upper = numbers
+    facts["status"] = status_of(abundance, upper, finite(se) is None)
+    return named_row(label, group, facts | dict(zip(_NUMBERS, map(finite, numbers), strict=True)))
 
 
 def named_row(label: str, group: Mapping[str, str], facts: dict[str, Any]) -> dict[str, Any]:

@@ -109,7 +109,7 @@ class Several(Result):
 
     def _stored(self) -> dict[str, Any]:
         surveys = [
-            survey_row(label, survey, *row[1:])
+            survey_row(label, survey.source.group if survey.source else {}, survey, row[1:])
             for (label, *row), survey in zip(
                 self._surveys.itertuples(), self.stack.surveys, strict=True
             )

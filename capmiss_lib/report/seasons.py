@@ -19,10 +19,9 @@ from capmiss_lib.diagnostics.frequencies import FitCheck
 from capmiss_lib.diagnostics.influence import Influence
 from capmiss_lib.errors import CapmissError, InputError, ModelError, attempt, value
 from capmiss_lib.estimation.averaging import Average
-from capmiss_lib.estimation.intervals import Ratio, Status, named_row, status_of
+from capmiss_lib.estimation.intervals import Ratio, Status, status_of, survey_row
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.notes import FEW
-from capmiss_lib.estimation.parameters import finite
 from capmiss_lib.estimation.results import Fit
 from capmiss_lib.reading import read_seasons, read_survey
 from capmiss_lib.report.settings import Settings
@@ -135,13 +134,11 @@ class Season:
     def stored(self) -> dict[str, Any]:
         """Its row among several surveys, ready for JSON."""
         survey, answer = self.read if isinstance(self.read, Survey) else None, self.answer
-        numbers = ("abundance", "se", "lower", "upper")
-        facts = {name: getattr(survey, name, None) for name in ("n", "occasions")}
-        facts["status"] = answer.status if answer else "failed"
-        facts |= {name: finite(getattr(answer, name, None)) for name in numbers}
-        facts |= {"model": answer.model} if answer and answer.model else {}
-        facts |= {"message": str(self.failure)} if self.failure else {}
-        return named_row(self.label, self.group, facts)
+        numbers = (answer.abundance, answer.se, *answer.interval()) if answer else None
+        row = survey_row(self.label, self.group, survey, numbers)
+        row |= {"model": answer.model} if answer and answer.model else {}
+        row |= {"message": str(self.failure)} if self.failure else {}
+        return row
 
     @contextmanager
     def trying(self, result: str) -> Iterator[None]:

@@ -42,7 +42,7 @@ def files(
     stored = results(seasons, settings, programme) | more
     return {
         "results.json": f"{json.dumps(stored, indent=2, allow_nan=False)}\n".encode(),
-        "summary.csv": csv_file(summary(seasons, settings, programme)),
+        "summary.csv": csv_file(summary(seasons, settings, programme, stored["fits"])),
         "animals.csv": csv_file(animals(seasons, programme)),
         "parameters.yml": parameter_text(settings).encode(),
     }
@@ -105,9 +105,12 @@ def _season_facts(season: Season) -> dict[str, float | None]:
     return dict(zip(_OF_SEASON, map(finite, values), strict=True))
 
 
-def summary(seasons: Sequence[Season], settings: Settings, programme: Programme) -> pd.DataFrame:
+def summary(
+    seasons: Sequence[Season], settings: Settings, programme: Programme, fits: list[dict[str, Any]]
+) -> pd.DataFrame:
     """A row a season, for the headline. Another model's estimate is only mentioned."""
-    complete = {fit["season"]: fit["complete"] for fit in reversed([*_fits(seasons, programme)])}
+    complete = {fit["season"]: fit["complete"] for fit in reversed(fits)}
+    shared_warnings = joint_warnings(programme)
     rows = []
     for season in seasons:
         model, said = settings.model[0], [str(season.failure)]
@@ -116,7 +119,7 @@ def summary(seasons: Sequence[Season], settings: Settings, programme: Programme)
         row = {"model": model, "method": settings.method, "level": settings.level}
         row |= season.stored() | {"complete": complete.get(season.label)}
         if not season.failure:
-            notes = [*warnings_of(season), *joint_warnings(programme)]
+            notes = [*warnings_of(season), *shared_warnings]
             said = [capitalised(note.message) for note in notes]
             row |= _season_facts(season)
         elif stand_in := season.answer:

@@ -43,7 +43,7 @@ def timeline(seasons: Sequence[Season], settings: Settings) -> Timeline:
     numbers = pd.to_numeric(pd.Series(steps), errors="coerce")
     if settings.by and numbers.abs().lt(1e9).all():
         return Timeline(numbers.astype(float).tolist(), column, numbers.tolist())
-    order = list(dict.fromkeys(_in_order(steps, seasons)))
+    order = _in_order(steps, seasons)
     return Timeline([float(order.index(step)) for step in steps], "survey", [*steps])
 
 
