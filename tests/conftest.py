@@ -1,4 +1,7 @@
+import functools
+import http.server
 import os
+import threading
 from pathlib import Path
 
 import pooch
@@ -22,6 +25,21 @@ def pytest_collection_modifyitems(items):
         if name and not any(Path(folder, name).is_file() for folder in folders):
             reason = f"put {name} in {cache}, or set CAPMISS_DATA to a folder that holds it"
             item.add_marker(pytest.mark.skip(reason=reason))
+
+
+@pytest.fixture
+def served(monkeypatch, tmp_path):
+    """The file that a server on this computer offers in place of a download. The cache is empty."""
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        for name in ("_PRINIA_URL", "_SKINK_URL"):
+            monkeypatch.setattr(cm.datasets, name, f"http://127.0.0.1:{server.server_port}/served")
+        monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.delenv("CAPMISS_DATA", raising=False)
+        yield tmp_path / "served"
+        server.shutdown()
 
 
 @pytest.fixture(scope="session")

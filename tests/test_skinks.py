@@ -1,11 +1,6 @@
 """The skinks, as `cm.datasets` finds and reads them. Nothing here reaches the network."""
 
-import functools
-import http.server
-import threading
-
 import pandas as pd
-import pooch
 import pytest
 
 import capmiss_lib as cm
@@ -38,20 +33,6 @@ def test_no_skink_changed_grids(real_data):
 def test_another_session_is_refused(session):
     with pytest.raises(cm.CapmissError, match="6 or 7"):
         datasets.skinks(session)
-
-
-@pytest.fixture
-def served(monkeypatch, tmp_path):
-    """The file that a server on this computer offers in place of secr's. The cache is empty."""
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
-    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setattr(datasets, "_SKINK_URL", f"http://127.0.0.1:{server.server_port}/served")
-        monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.delenv("CAPMISS_DATA", raising=False)
-        yield tmp_path / "served"
-        server.shutdown()
 
 
 def test_the_file_is_downloaded_once(real_data, served):

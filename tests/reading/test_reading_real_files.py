@@ -1,13 +1,9 @@
 """Other people's files give the facts that are known of them, and so do the shipped ones."""
 
-import functools
-import http.server
 import runpy
-import threading
 
 import numpy as np
 import pandas as pd
-import pooch
 import pytest
 
 from capmiss_lib import datasets
@@ -129,38 +125,22 @@ def test_the_synthetic_seasons():
     assert nights == {"2021": 6, "2022": 6, "2023": 5, "2024": 7}
 
 
-@pytest.fixture
-def serve(monkeypatch, tmp_path):
-    """Point the download at a server on this computer, with an empty cache."""
-    served = tmp_path / "served"
-    served.mkdir()
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=served)
-    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setattr(datasets, "_PRINIA_URL", f"http://127.0.0.1:{server.server_port}/birds")
-        monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.delenv("CAPMISS_DATA", raising=False)
-        yield served / "birds"
-        server.shutdown()
-
-
-def test_prinia_is_downloaded_once(real_data, serve):
-    serve.write_bytes((real_data / "prinia.RData").read_bytes())
+def test_prinia_is_downloaded_once(real_data, served):
+    served.write_bytes((real_data / "prinia.RData").read_bytes())
     assert datasets.prinia().n == 163
-    serve.unlink()
+    served.unlink()
     assert datasets.prinia().occasions == 17
 
 
-def test_prinia_is_found_in_capmiss_data(real_data, serve, monkeypatch):
+def test_prinia_is_found_in_capmiss_data(real_data, served, monkeypatch):
     monkeypatch.setenv("CAPMISS_DATA", str(real_data))
     assert datasets.prinia().n == 163
 
 
 @pytest.mark.parametrize("content", [None, b"another file"])
-def test_a_failed_download_says_where_to_put_the_file(serve, tmp_path, content):
+def test_a_failed_download_says_where_to_put_the_file(served, tmp_path, content):
     if content:
-        serve.write_bytes(content)
+        served.write_bytes(content)
     with pytest.raises(CapmissError, match="CAPMISS_DATA") as caught:
         datasets.prinia()
     assert str(tmp_path / "cache" / "prinia.RData") in str(caught.value)
