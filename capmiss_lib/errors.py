@@ -1,7 +1,8 @@
 """The errors that a user can meet. Each message says what is wrong, where, and what to try."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from types import MappingProxyType
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -9,6 +10,9 @@ T = TypeVar("T")
 
 class CapmissError(Exception):
     """The base of every error that capmiss raises on purpose."""
+
+    group: Mapping[str, str] = MappingProxyType({})
+    """Where this stands for a season of `read_seasons`: each `by` column → the season's value."""
 
     def _render_traceback_(self) -> list[str]:
         """Jupyter shows this in place of a traceback, which would only bury the advice."""

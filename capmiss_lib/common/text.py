@@ -1,6 +1,6 @@
 """The wording that messages share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -36,6 +36,11 @@ def listing(items: Sequence[object] | NDArray[Any], most: int = 6, total: int = 
 def place(unit: str, lines: Sequence[int] | NDArray[Any]) -> str:
     """Such as "line 3" or "lines 3, 8 and 9"; a long list is cut short."""
     return f"{unit}{'s' if len(lines) > 1 else ''} {listing(lines)}"
+
+
+def shown_values(group: Mapping[str, str]) -> dict[str, str]:
+    """Each `by` column → its value as a label shows it, with "(no COL)" for a blank."""
+    return {name: value or f"(no {name})" for name, value in group.items()}
 
 
 def capitalised(text: str) -> str:

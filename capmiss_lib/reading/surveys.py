@@ -44,7 +44,8 @@ def read_seasons(
     """A survey, or the reason that there is none, for each combination of values of `by`.
 
     The labels, such as "2023" or "2023, north", are in natural order. Rows with no value come last,
-    as an error labelled "(no COL)". A fault in the file as a whole is raised.
+    as an error labelled "(no COL)". An error's `group` holds its values, as a survey's
+    `source.group` does. A fault in the file as a whole is raised.
     """
     if not (by := [as_text(name) for name in as_items(by)]):
         raise InputError("--by needs the name of a column.")
@@ -57,6 +58,7 @@ def read_seasons(
                 with _about(file.name):
                     seasons[label] = file.survey(rows)
             except CapmissError as error:
+                error.group = rows.group
                 seasons[label] = error
     return seasons
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from capmiss_lib.common.progress import steps
+from capmiss_lib.common.text import shown_values
 from capmiss_lib.design.formula import parse_formula
 from capmiss_lib.diagnostics.closure import ClosureCheck
 from capmiss_lib.diagnostics.frequencies import FitCheck
@@ -106,11 +107,8 @@ class Season:
 
     @property
     def group(self) -> Mapping[str, str]:
-        """Each `by` column → this season's value."""
-        if isinstance(self.read, Survey) and self.read.source:
-            return self.read.source.group
-        by = self.settings.by if self.settings else []
-        return dict(zip(by, self.label.split(", ")[-len(by) :], strict=False))
+        """Each `by` column → this season's value. A file that could not be split has none."""
+        return _group_of(self.read)
 
     @property
     def answer(self) -> Answer | None:
@@ -135,7 +133,7 @@ class Season:
         """Its row among several surveys, ready for JSON."""
         survey, answer = self.read if isinstance(self.read, Survey) else None, self.answer
         numbers = (answer.abundance, answer.se, *answer.interval()) if answer else None
-        row = survey_row(self.label, self.group, survey, numbers)
+        row = survey_row(self.label, shown_values(self.group), survey, numbers)
         row |= {"model": answer.model} if answer and answer.model else {}
         row |= {"message": str(self.failure)} if self.failure else {}
         return row
@@ -166,10 +164,16 @@ def seasons_of(
     column = settings.by[0] if len(settings.by) == len(settings.files) == 1 else ""
     seasons = []
     for label, read in found.items():
-        all_but_last = label.rpartition(", ")[0] if len(settings.by) > 1 else ""
-        series = prefix + all_but_last
+        all_but_last = [*shown_values(_group_of(read)).values()][:-1]
+        series = prefix + ", ".join(all_but_last)
         seasons.append(Season(prefix + label, path, read, column, series, settings=settings))
     return seasons
+
+
+def _group_of(read: Survey | CapmissError) -> Mapping[str, str]:
+    if isinstance(read, CapmissError):
+        return read.group
+    return read.source.group if read.source else {}
 
 
 def read_all(settings: Settings) -> list[Season]:
@@ -183,7 +187,7 @@ def read_all(settings: Settings) -> list[Season]:
 
 def real(seasons: Sequence[Season]) -> list[Season]:
     """Without the rows that have no value of a `by` column, which are a fault and no survey."""
-    return [s for s in seasons if not any(v == f"(no {k})" for k, v in s.group.items())]
+    return [season for season in seasons if all(season.group.values())]
 
 
 def detailed(seasons: Sequence[Season], settings: Settings) -> list[Season]:

@@ -28,7 +28,7 @@ class Timeline(NamedTuple):
 
 def timeline(seasons: Sequence[Season], settings: Settings) -> Timeline:
     """By the first day of trapping, else by the number in the last `by` column, else by order."""
-    steps = [[*s.group.values()][-1] if settings.by else s.label for s in seasons]
+    steps = [[*s.group.values()][-1] if s.group else s.label for s in seasons]
     column = settings.by[-1] if settings.by else "survey"
     if not (_NAMES_A_TIME.search(column) or any(map(_HOLDS_A_YEAR.search, steps))):
         raise ModelError(

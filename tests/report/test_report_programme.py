@@ -13,6 +13,8 @@ from report_support import capmiss, contents, run_cells
 
 import capmiss_lib as cm
 from capmiss_lib.reading import read_seasons
+from capmiss_lib.report.seasons import read_all, real
+from capmiss_lib.report.settings import Settings
 
 SIZES = {"north": [40, 34, 30, 22], "south": [9, 6, 1, 0]}
 BY = ["--by", "site", "--by", "year"]
@@ -116,6 +118,39 @@ def test_a_row_without_its_year_is_reported_but_is_not_the_latest_survey(asked, 
     assert "The total for the 2 sites at their latest surveys" in report.answer
     assert "No estimate for north, (no year)" in report.answer
     assert report.results["trend"]["estimate"] < 0
+
+
+def test_a_by_value_may_hold_a_comma(asked, log, tmp_path):
+    table = pd.read_csv(log).query("site == 'north'").assign(site="Hill, north")
+    table["year"] = table["year"].map("May, {}".format)
+    table.loc[table["year"] == "May, 2022", "occasion"] = None  # That survey cannot be read.
+    table.to_csv(tmp_path / "s.csv", index=False)
+    report = run_cells(tmp_path / "out", **asked | {"files": tmp_path / "s.csv", "model": "1"})
+    rows = report.results["surveys"]
+    assert [row["status"] == "failed" for row in rows] == [False, True, False, False]
+    assert [(row["site"], row["year"]) for row in rows] == [
+        ("Hill, north", f"May, {year}") for year in range(2021, 2025)
+    ]
+    assert "In the latest survey (Hill, north, May, 2024)" in report.answer
+
+
+def test_only_a_blank_by_value_is_no_season(log, tmp_path):
+    table = pd.read_csv(log).query("site == 'north'")
+    table["year"] = table["year"].map({2021: "2021", 2022: "(no year)"})
+    table.to_csv(tmp_path / "s.csv", index=False)
+    seasons = read_all(Settings.of({"files": tmp_path / "s.csv", "by": "YEAR", "model": "1"}))
+    assert {season.group["year"] for season in real(seasons)} == {"2021", "(no year)"}
+    assert seasons[-1].group == {"year": ""}
+    assert seasons[-1].stored()["year"] == "(no year)"
+
+
+def test_a_file_that_cannot_be_read_has_no_by_values(asked, log, tmp_path):
+    (tmp_path / "lost, 2025.csv").write_text("")
+    files = [log, tmp_path / "lost, 2025.csv"]
+    report = run_cells(tmp_path / "out", **asked | {"files": files, "model": "1"})
+    row = report.results["surveys"][-1]
+    assert (row["season"], row["status"]) == ("lost, 2025", "failed")
+    assert not row.keys() & {"site", "year"}
 
 
 def test_joint_models_are_compared_and_averaged(asked, log, tmp_path):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from capmiss_lib.common.arrays import Bools, Ints
-from capmiss_lib.common.text import counted, fold, listing
+from capmiss_lib.common.text import counted, fold, listing, shown_values
 from capmiss_lib.errors import InputError
 from capmiss_lib.reading import limits
 from capmiss_lib.reading.journal import Journal
@@ -169,7 +169,8 @@ def _groups(by: dict[str, Column], rows: Ints, options: ReadOptions) -> dict[str
     limits.check(len(starts) + 1, limits.SEASONS, "groups", "--by makes")
     found: dict[str, Ints] = {}
     for group in np.split(rows[order], starts):
-        label = ", ".join(column[group[0]] or f"(no {name})" for name, column in by.items())
+        values = shown_values({name: column[group[0]] for name, column in by.items()})
+        label = ", ".join(values.values())
         while label in found:  # The values themselves hold commas.
             label += "'"
         found[label] = group

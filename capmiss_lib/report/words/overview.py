@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from capmiss_lib.common.text import counted, percent
+from capmiss_lib.common.text import counted, percent, shown_values
 from capmiss_lib.errors import CapmissError, attempt, value
 from capmiss_lib.estimation.averaging import Average
 from capmiss_lib.estimation.intervals import Ratio
@@ -107,7 +107,7 @@ def estimates_table(
     decimals = int(any(season.answer and season.answer.upper < 20 for season in seasons))
     for season in seasons:
         facts, answer, ratio = season.stored(), season.answer, season.ratio
-        names = [season.group.get(name, "") for name in by] or [season.label]
+        names = [shown_values(season.group)[name] for name in by] or [season.label]
         found = ["not fitted", NONE]
         if answer:
             size = number(answer.abundance, decimals) + "†" * bool(answer.model)
