@@ -93,15 +93,13 @@ def newton_step(likelihood: Surface, point: Point, hold: bool) -> tuple[Floats, 
     return step, float(gradient @ step)
 
 
-def ascend(
-    likelihood: Surface, point: Point, hold: bool = False, enough: float = 0.0
-) -> Iterator[Point]:
-    """Each iterate, from `point` to the maximum above it, or until a gain is under `enough`."""
+def ascend(likelihood: Surface, point: Point, hold: bool = False) -> Iterator[Point]:
+    """Each iterate, from `point` to the maximum above it."""
     for _ in range(MAX_STEPS):
         pulse()
         yield point
         step, gain = newton_step(likelihood, point, hold)
-        if gain < rounding_error(point) + hold * RIDGE_TOLERANCE + enough:
+        if gain < rounding_error(point) + hold * RIDGE_TOLERANCE:
             # Tied data can balance the search on a saddle, where the gradient is zero too.
             step, gain = _way_off_saddle(likelihood, point, hold), 0.0
             if not step.any():
@@ -110,9 +108,9 @@ def ascend(
     raise ConvergenceError(f"The likelihood was still rising after {MAX_STEPS} Newton steps.")
 
 
-def climb(likelihood: Surface, point: Point, hold: bool = False, enough: float = 0.0) -> Point:
+def climb(likelihood: Surface, point: Point, hold: bool = False) -> Point:
     """The maximum above `point`."""
-    return deque(ascend(likelihood, point, hold, enough), maxlen=1)[0]
+    return deque(ascend(likelihood, point, hold), maxlen=1)[0]
 
 
 def _way_off_saddle(likelihood: Surface, point: Point, hold: bool) -> Floats:
@@ -169,8 +167,9 @@ def follow(likelihood: Surface, point: Point, unseen: float) -> Point:
             stop = unstretch(likelihood, t + move)
         beta_step = move * ridge(point)[2]
         beta = point.beta + _allowed_length(point, beta_step) * beta_step
-        start, enough = likelihood.at(stop, beta, near=point), ON_THE_WAY * (stop != unseen)
-        point = climb(likelihood, start, hold=True, enough=enough)
+        point = likelihood.at(stop, beta, near=point)
+        if stop == unseen or newton_step(likelihood, point, hold=True)[1] > ON_THE_WAY:
+            point = climb(likelihood, point, hold=True)
     return point
 
 
