@@ -93,6 +93,7 @@ OTHERS = {
         shifted("30% bolder by 1.6", more=lambda a: 0.6 * a["behaviour"]),
         ["y + behaviour + mixture(2)"],
     ),
+    "sparse": (shifted("none", more=lambda a: -1.7), THREE),
 }
 
 

@@ -59,6 +59,7 @@ class Profile:
     _limits: dict[float, tuple[float, Point]] = field(default_factory=dict)
     _ratios: dict[float, float] = field(default_factory=dict)
     _followed: dict[float, Point] = field(default_factory=dict)
+    _visited: dict[int, list[Point]] = field(default_factory=dict)
 
     @property
     def peak(self) -> Point:
@@ -118,9 +119,18 @@ class Profile:
             if not self.wide:
                 ahead = [point for point in self.starts.reached[1:] if point.unseen == unseen]
                 known += [climb(self.likelihood, point, hold=True) for point in ahead]
-            followed = (follow(self.likelihood, point, unseen) for point in known or self.peaks)
-            self._followed[unseen] = distinct(followed)[0]
+            reached = known or [self._from_peak(rank, unseen) for rank in range(len(self.peaks))]
+            self._followed[unseen] = distinct(reached)[0]
         return self._followed[unseen]
+
+    def _from_peak(self, rank: int, unseen: float) -> Point:
+        """Follow one peak's ridge, from the last point on the way that is already known."""
+        visited = self._visited.setdefault(rank, [self.peaks[rank]])
+        low, high = sorted((visited[0].unseen, unseen))
+        on_the_way = (point for point in visited if low <= point.unseen <= high)
+        start = min(on_the_way, key=lambda point: abs(point.unseen - unseen))
+        visited.append(follow(self.likelihood, start, unseen))
+        return visited[-1]
 
     def _short_of(self, abundance: float, side: int, measure: Callable[[float], float]) -> float:
         """A nearer ν that is already ruled out utterly, if there is one: going on is slow."""

@@ -16,6 +16,7 @@ from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.core.likelihood import Likelihood, Point, Surface
 from capmiss_lib.core.lockstep import approach_from
 from capmiss_lib.core.solver import (
+    RIDGE_TOLERANCE,
     ascend,
     climb,
     follow,
@@ -107,15 +108,17 @@ def first_climbs(likelihood: Surface, starts: Starts) -> list[Point]:
         return [climb(likelihood, starts.reached[0])]
     unseen, (first, *others) = first_starts(likelihood, starts)
     peak = climb(likelihood, likelihood.at(unseen, first))
-    points = _set_out(likelihood, [(unseen, beta) for beta in others], hold=False)
+    points = _set_out(likelihood, starts, [(unseen, beta) for beta in others], hold=False)
     return _climbs(likelihood, peak, points, hold=False)
 
 
 def _set_out(
-    likelihood: Surface, places: Sequence[tuple[float, Floats]], hold: bool
+    likelihood: Surface, starts: Starts, places: Sequence[tuple[float, Floats]], hold: bool
 ) -> Iterator[Point | None]:
     """A point for each (ν − n, β), which in a small problem is already some way up."""
-    ahead = approach_from(likelihood, places, hold, enough=UNDER / 2)
+    # A mixture's maxima lie at an infinite gap, and the last part of the way is the longest.
+    enough = RIDGE_TOLERANCE / 2 if starts.has_plateau else UNDER / 2
+    ahead = approach_from(likelihood, places, hold, enough)
     for place, point in zip(places, ahead, strict=True):
         # A wild start may fail. It is only a candidate: what is returned has been verified.
         with suppress(ConvergenceError):
@@ -200,7 +203,7 @@ def restarts(
     """For each point and its sizes of slope, the distinct maxima at its ν, the best first."""
     betas = [_restarting(likelihood, starts, *each) for each in asked]
     places = [(p.unseen, beta) for (p, _), own in zip(asked, betas, strict=True) for beta in own]
-    points = _set_out(likelihood, places, hold=True)
+    points = _set_out(likelihood, starts, places, hold=True)
     return [
         _climbs(likelihood, point, islice(points, len(own)), hold=True)
         for (point, _), own in zip(asked, betas, strict=True)

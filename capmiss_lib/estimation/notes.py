@@ -109,6 +109,15 @@ def about_peaks(profile: Profile, z: float, deaths: int) -> Iterator[Note]:
             f"as well. The interval spans both{', and a gap that the data rules out' * int(gap)}.",
             "second_peak",
         )
+    elif others and profile.starts.has_plateau and peak.unseen >= PLATEAU * n:
+        yield Note(
+            "The best fit needs a vast class of animals that is hardly ever caught, and that class "
+            "sets the lower limit. With covariates, such a fit can arise by chance: another, near "
+            f"{n + other.unseen + deaths:,.0f}, is lower by {peak.loglik - other.loglik:.1f} in "
+            "log-likelihood. Do not report this limit alone; average over models.",
+            "vast_class",
+            "warning",
+        )
 
 
 def about_data(

@@ -126,7 +126,9 @@ def test_the_sparse_form_equals_the_dense(more, tilted, monkeypatch):
     # Under `time`, a row's mean history is not each cell's own, which scales γ_c and nothing else.
     fields = slice(6 if "time" in more else None)
     for unseen in (0.5, 300.0, 1e4):
-        assert_same(sparse.at(unseen, beta)[fields], dense.at(unseen, beta)[fields])
+        # The Hessian magnifies the dual's last error by ν, so each dual is solved twice.
+        ours, theirs = (each.at(unseen, beta, each.at(unseen, beta)) for each in (sparse, dense))
+        assert_same(ours[fields], theirs[fields])
     # At the ends, both forms take the Hessian as a difference of terms this large.
     for unseen, terms in ((0.0, 1e10), (1e6, 1e13)):
         ours, theirs = (each.at(unseen, beta).hessian for each in (sparse, dense))
