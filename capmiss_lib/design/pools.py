@@ -9,7 +9,7 @@ from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.design.cells import Cells, sort_into_cells
 from capmiss_lib.design.covariates import Covariate
 from capmiss_lib.design.labels import Distinct, label_rows
-from capmiss_lib.errors import ModelError
+from capmiss_lib.errors import ModelError, attempt
 from capmiss_lib.survey.stack import Stack
 
 
@@ -47,17 +47,11 @@ def pools_of(
         arrays = records, distinct.copies, rows[cells.example], cells.sizes, match
         return Pool(np.array(surveys), *arrays, cells)
 
-    def attempt(surveys: Sequence[int]) -> Pool | None:
-        try:
-            return pool(surveys)
-        except ModelError:
-            return None
-
     everyone = range(len(stack.labels))
-    pools = {survey: alone for survey in everyone if (alone := attempt([survey]))}
+    pools = {s: alone for s in everyone if isinstance(alone := attempt(pool, [s]), Pool)}
     for survey in [survey for survey in everyone if survey not in pools]:
         for host in sorted(pools, key=lambda host: _distance(stack, survey, host)):
-            if joined := attempt([*pools[host].surveys, survey]):
+            if isinstance(joined := attempt(pool, [*pools[host].surveys, survey]), Pool):
                 pools[host] = joined
                 break
         else:

@@ -1,6 +1,7 @@
 """Does the model explain how many animals were caught once, twice, and so on?"""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -42,12 +43,11 @@ def check_fit(fit: Fit, runs: int = 199, seed: int = 0, workers: int = 1) -> Fit
         )
 
     def simulated_deviance(rng: np.random.Generator) -> float:
-        try:
+        with suppress(CapmissError):  # counted below
             # One search will do: rival peaks differ in the unseen animals, not in the frequencies.
             refit = specification.estimate(scenario.draw(size, rng).survey, thorough=False)
-        except CapmissError:
-            return math.nan
-        return deviance(*frequencies(refit))
+            return deviance(*frequencies(refit))
+        return math.nan
 
     observed, expected = frequencies(fit)
     statistic = deviance(observed, expected)

@@ -1,6 +1,5 @@
 """A head start for the fits of many small surveys, whose first climbs are made as one stack."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from capmiss_lib.capture.binomial import Binomial
 from capmiss_lib.common.arrays import Ints
+from capmiss_lib.common.groups import grouped
 from capmiss_lib.core.likelihood import Likelihood, Point
 from capmiss_lib.core.lockstep import FEWEST, approach, is_small
 from capmiss_lib.core.search import Starts, first_starts
@@ -19,11 +19,12 @@ Problem = tuple[Likelihood, Starts]
 
 def with_head_starts(problems: Sequence[Problem], tested: float | None) -> list[Problem]:
     """The same problems, with their `Starts.reached`. Only plain binomial models get one."""
-    alike, ahead = defaultdict(list), list(problems)
-    for place, (likelihood, _) in enumerate(problems):
-        model = likelihood.model
-        if isinstance(model, Binomial) and is_small(likelihood) and not likelihood.penalty:
-            alike[model.occasions, len(model.constant)].append(place)
+    ahead = list(problems)
+    alike = grouped(
+        ((each.model.occasions, len(each.model.constant)), place)
+        for place, (each, _) in enumerate(problems)
+        if isinstance(each.model, Binomial) and is_small(each) and not each.penalty
+    )
     for places in (places for places in alike.values() if len(places) >= FEWEST):
         likelihoods, starts = zip(*(problems[place] for place in places), strict=True)
         for place, reached in zip(places, _climbed(likelihoods, starts, tested), strict=True):

@@ -16,6 +16,7 @@ from typing import TypeVar
 import jinja2
 from markupsafe import Markup
 
+from capmiss_lib.common.groups import grouped
 from capmiss_lib.common.progress import stage
 from capmiss_lib.errors import CapmissError
 from capmiss_lib.report import blocks, exports, folder, tables
@@ -124,17 +125,13 @@ class Report:
 
     def html(self) -> str:
         sections = list(self._sections.values())
-        by_season: dict[Season, list[Section]] = {}
-        for section in sections:
-            if section.season:
-                by_season.setdefault(section.season, []).append(section)
         first_own = next((i for i, section in enumerate(sections) if section.season), len(sections))
         return _TEMPLATES.get_template("report.html").render(
             title=self.settings.title or "Population estimate",
             description=self.settings.description,
             files=[path.name for path in self.settings.files],
             opening=sections[:first_own],
-            seasons=by_season,
+            seasons=grouped((each.season, each) for each in sections if each.season),
             closing=[each for each in sections[first_own:] if not each.season],
             version=version("capmiss"),
             today=date.today().isoformat(),
@@ -158,7 +155,7 @@ class Report:
 
     def _write(self, draft: Path) -> None:
         everything = self.seasons, self.settings, self.programme
-        main = estimates_table(*everything)
+        main = estimates_table(self.seasons, self.settings)
         shown = {main.name: main} | self._named(lambda section: section.tables)
         files = {"manuscript.docx": exports.word_file(manuscript(*everything), main)}
         for stem, formats in self._named(lambda section: section.figures).items():

@@ -54,12 +54,9 @@ def require_room(out: Path, settings: Settings, names: Iterable[str] = FILES) ->
         nearest = next(path for path in (place, *place.parents) if os.path.lexists(path))
         if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
             raise InputError(f"{nearest} is not a folder that can be written. Give another --out.")
-    own = earlier_files(out)
-    for name in names:
-        path = out / name
-        if not path.exists():
-            continue
-        if name not in own or path.is_dir() or any(map(path.samefile, settings.inputs)):
+    own = [out / name for name in earlier_files(out)]
+    for path in filter(Path.exists, (out / name for name in names)):
+        if path not in own or path.is_dir() or any(map(path.samefile, settings.inputs)):
             raise InputError(
                 f"The report would replace {path}, which is an input or no part of an earlier "
                 "report. Move it, or give another --out."

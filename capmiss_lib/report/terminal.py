@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from capmiss_lib.common.groups import grouped
 from capmiss_lib.common.note import Note
 from capmiss_lib.common.progress import steps
 from capmiss_lib.errors import attempt, value
@@ -66,13 +67,10 @@ def _notes(
     seasons: Sequence[Season], rows: Sequence[dict[str, Any]], only_warnings: bool
 ) -> list[str]:
     """Each failure and note once, after the surveys that it concerns."""
-    concerns: dict[Note, list[str]] = {}
-    for season, row in zip(seasons, rows, strict=True):
-        failed = [Note(str(season.failure), "failed", "warning")] * bool(season.failure)
-        for note in [*failed, *(Note.of(text, "stored") for text in row.get("notes", []))]:
-            if note.is_warning or not only_warnings:
-                concerns.setdefault(note, []).append(season.label)
+    failures = [(Note(str(s.failure), "failed", "warning"), s.label) for s in seasons if s.failure]
+    notes = [(Note.of(x, "stored"), row["season"]) for row in rows for x in row.get("notes", [])]
     return [
         Note(f"{named(labels)}: " * (len(labels) < len(seasons)) + n.message, n.code, n.severity)
-        for n, labels in concerns.items()
+        for n, labels in grouped(failures + notes).items()
+        if n.is_warning or not only_warnings
     ]

@@ -53,14 +53,12 @@ def repeat(
         for first in range(0, runs, BATCH)
     ]
     results: list[Any] = []
-    bar = tqdm(total=runs * len(tasks), unit="run") if progress else None
     done = _on_cluster(batches, scheduler) if scheduler else _here(batches, workers)
-    for _, batch in zip(batches if progress else steps(batches, "Simulating"), done, strict=True):
-        results += batch
-        if bar is not None:
+    counted = batches if progress else steps(batches, "Simulating")
+    with tqdm(total=runs * len(tasks), unit="run", disable=not progress) as bar:
+        for _, batch in zip(counted, done, strict=True):
+            results += batch
             bar.update(len(batch))
-    if bar is not None:
-        bar.close()
     return [results[first : first + runs] for first in range(0, len(results), runs)]
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from capmiss_lib.common.arrays import Bools, Ints
+from capmiss_lib.common.groups import grouped
 from capmiss_lib.common.text import place
 
 
@@ -47,10 +48,7 @@ class Source:
     @property
     def roles(self) -> dict[str, list[str]]:
         """Each use → the columns that were put to it."""
-        roles: dict[str, list[str]] = {}
-        for column, role in self.columns.items():
-            roles.setdefault(role, []).append(column)
-        return roles
+        return grouped((role, column) for column, role in self.columns.items())
 
     def subset(self, keep: Bools | Ints) -> "Source":
         ids = None if self.ids is None else self.ids[keep]

@@ -6,6 +6,7 @@ from typing import get_args
 
 from markupsafe import Markup, escape
 
+from capmiss_lib.common.groups import grouped
 from capmiss_lib.paper.audit.claims import Claim, Point, Row, Verdict
 
 _COLOURS = {"holds": "#009E73", "corrected": "#D55E00", "inconclusive": "#E69F00"}
@@ -33,10 +34,11 @@ class Ledger:
     @property
     def points(self) -> dict[Point, list[str]]:
         """Each point of the report that a row has borne out, with the names of its rows."""
-        points: dict[Point, list[str]] = {}
-        for name, row in self.rows.items():
-            if row.verdict == "corrected" and row.claim.correction:
-                points.setdefault(row.claim.correction.point, []).append(name)
+        points = grouped(
+            (row.claim.correction.point, name)
+            for name, row in self.rows.items()
+            if row.verdict == "corrected" and row.claim.correction
+        )
         return dict(sorted(points.items(), key=lambda item: item[0].number))
 
     @property

@@ -7,7 +7,6 @@ import io
 import lzma
 import zlib
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -15,7 +14,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from capmiss_lib.common.text import fold, listing
-from capmiss_lib.errors import InputError
+from capmiss_lib.errors import InputError, attempt
 from capmiss_lib.reading import limits
 from capmiss_lib.reading.containers.frames import frame_table
 from capmiss_lib.reading.containers.header import familiarity
@@ -106,10 +105,7 @@ def _choose(tables: Mapping[str, Callable[[], Table]], kind: str, options: ReadO
         tables = {name: tables[name] for name in named}
     if len(tables) == 1:
         return next(iter(tables.values()))()
-    read = {}
-    for name, table in tables.items():
-        with suppress(InputError):
-            read[name] = table()
+    read = {n: table for n in tables if isinstance(table := attempt(tables[n]), Table)}
     likely = [name for name, table in read.items() if _could_be_survey(table, options)]
     if len(likely) != 1:
         raise InputError(f"The file has the {kind}s {choices}. Choose one with --sheet.")

@@ -82,7 +82,7 @@ def read_fields(data: bytes, separator: str, first: int) -> Fields:
     for _ in range(first - 1):
         stream.readline()
     start = stream.tell()
-    rows = records(_decoded(stream, first), separator, first)
+    rows = records(decoded(stream, first), separator, first)
     sample = list(islice((row for _, row in rows if not is_comment(row)), _SAMPLE_ROWS))
     width = max(map(len, sample), default=1)
     limits.check_table(data.count(b"\n", start), width)
@@ -94,7 +94,8 @@ def read_fields(data: bytes, separator: str, first: int) -> Fields:
     return _careful(stream, separator, first)
 
 
-def _decoded(stream: io.BytesIO, first: int) -> Iterator[str]:
+def decoded(stream: io.BytesIO, first: int = 1) -> Iterator[str]:
+    """Each line as text, provided that it is not too long."""
     for number, line in enumerate(iter(lambda: stream.readline(limits.LINE_BYTES + 1), b""), first):
         if len(line) > limits.LINE_BYTES:
             limits.check(len(line), limits.LINE_BYTES, "bytes", f"Line {number} has at least")
@@ -103,7 +104,7 @@ def _decoded(stream: io.BytesIO, first: int) -> Iterator[str]:
 
 def _careful(stream: io.BytesIO, separator: str, first: int) -> Fields:
     gatherer, widths, comments = Gatherer(), [], []
-    for line, row in records(_decoded(stream, first), separator, first):
+    for line, row in records(decoded(stream, first), separator, first):
         if row[0][:1] in "#`" and is_comment(row):
             comments += [line] * row[0].startswith("#")
             continue

@@ -11,6 +11,7 @@ from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.common.text import counted, fold, place
 from capmiss_lib.errors import InputError
 from capmiss_lib.reading import limits
+from capmiss_lib.reading.containers.fields import decoded
 from capmiss_lib.reading.containers.frames import Gatherer
 from capmiss_lib.reading.meanings.values import whole_numbers
 from capmiss_lib.reading.options import ReadOptions
@@ -96,9 +97,8 @@ def _records(data: bytes, notes: list[str]) -> Iterator[tuple[int, list[str]]]:
     """A record may run over several lines, but not into the next history."""
     fields: list[str] = []
     start = 0
-    for line, text in enumerate(io.BytesIO(data), 1):
-        limits.check(len(text), limits.LINE_BYTES, "bytes", "A line has")
-        for position, part in enumerate(text.decode().split(";")):
+    for line, text in enumerate(decoded(io.BytesIO(data)), 1):
+        for position, part in enumerate(text.split(";")):
             if position and fields:
                 yield start, fields
                 fields = []

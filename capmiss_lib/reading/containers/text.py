@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -13,7 +13,14 @@ from capmiss_lib.common.text import counted, place
 from capmiss_lib.errors import InputError
 from capmiss_lib.reading import limits
 from capmiss_lib.reading.containers import header
-from capmiss_lib.reading.containers.fields import NO_MARK, Fields, is_comment, read_fields, records
+from capmiss_lib.reading.containers.fields import (
+    NO_MARK,
+    Fields,
+    decoded,
+    is_comment,
+    read_fields,
+    records,
+)
 from capmiss_lib.reading.containers.header import Row
 from capmiss_lib.reading.meanings.values import decimal_mark
 from capmiss_lib.reading.options import ReadOptions
@@ -47,7 +54,7 @@ def as_utf8(data: bytes) -> bytes:
 
 
 def text_table(data: bytes, options: ReadOptions) -> Table:
-    top = _top(data)
+    top = list(_top(data))
     separator = _separator(top, options)
     head = list(islice(records(top, separator), header.HEAD_ROWS))
     comments = [(line, row) for line, row in head if is_comment(row)]
@@ -81,16 +88,13 @@ def text_table(data: bytes, options: ReadOptions) -> Table:
     return replace(table, decimal=decimal, notes=(*notes, *table.notes))
 
 
-def _top(data: bytes) -> list[str]:
+def _top(data: bytes) -> Iterator[str]:
     """The first lines, which decide how the rest is read."""
-    stream = io.BytesIO(data)
-    lines: list[str] = []
     filled = 0
-    while filled < 2 * header.HEAD_ROWS and (line := stream.readline(limits.LINE_BYTES + 1)):
-        limits.check(len(line), limits.LINE_BYTES, "bytes", f"Line {len(lines) + 1} has at least")
-        lines.append(line.decode())
-        filled += bool(line.strip(b" \t\n,;"))
-    return lines
+    for line in decoded(io.BytesIO(data)):
+        yield line
+        if (filled := filled + bool(line.strip(" \t\n,;"))) == 2 * header.HEAD_ROWS:
+            break
 
 
 def _commented_names(comments: Sequence[Row], width: int, options: ReadOptions) -> Row | None:

@@ -1,12 +1,12 @@
 """Finding the 0/1 column of each occasion, and telling those from 0/1 covariates."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from capmiss_lib.common.arrays import Bools
+from capmiss_lib.common.groups import grouped
 from capmiss_lib.common.text import fold, listing
 from capmiss_lib.errors import InputError
 from capmiss_lib.reading.journal import Journal
@@ -64,9 +64,7 @@ def caught_later(table: Table, columns: Sequence[str]) -> Bools:
 
 def series(table: Table, coded: bool = False) -> list[list[str]]:
     """Columns named alike and mostly of marks, or else `coded`: of zeros and anything else."""
-    alike: dict[str | None, list[str]] = defaultdict(list)
-    for name in table:
-        alike[_stem(name)].append(name)
+    alike = grouped((_stem(name), name) for name in table)
     found = [columns for stem, columns in alike.items() if stem and len(columns) > 1]
     # A stray value is then refused by its line, not taken for a sign of another layout.
     found = [each for each in found if _share_of_marks(table, *each) >= (0.2 if coded else 0.6)]

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from markupsafe import Markup
 
+from capmiss_lib.common.groups import grouped
 from capmiss_lib.common.text import capitalised, counted, percent
 from capmiss_lib.diagnostics.closure import ClosureCheck
 from capmiss_lib.diagnostics.frequencies import FitCheck
@@ -46,11 +47,8 @@ def findings(
     for note in cautions.joint_warnings(programme):
         yield f"{capitalised(_FAULTS.get(note.code, _OTHER))}."
 
-    where: dict[str, list[str]] = {}
-    for season in seasons:
-        for fault in dict.fromkeys(_faults(season, gaps, bool(only))):
-            where.setdefault(fault, []).append(season.name)
-    for fault, names in where.items():
+    faults = ((x, s.name) for s in seasons for x in dict.fromkeys(_faults(s, gaps, bool(only))))
+    for fault, names in grouped(faults).items():
         some = f"In {len(names)} of the {counted(len(seasons), 'survey')} ({named(names)}), "
         yield f"{capitalised(fault) if only else some + fault}."
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from capmiss_lib.common.groups import grouped
 from capmiss_lib.common.text import counted, percent, shown_values
 from capmiss_lib.errors import CapmissError, attempt, value
 from capmiss_lib.estimation.averaging import Average
@@ -37,7 +38,7 @@ def overview(seasons: Sequence[Season], programme: Programme | None = None) -> I
         total = f"All the surveys sum to {estimate(*programme.joint.total())}."
         shapes = programme.shapes
         yield blocks.paragraph(total, hidden.beside(shapes) if isinstance(shapes, Shapes) else "")
-    table = estimates_table(seasons, settings, programme)
+    table = estimates_table(seasons, settings)
     yield table.html
     yield blocks.aside(table.caption)
     yield _figure(real(seasons), settings)
@@ -96,9 +97,7 @@ def trend(seasons: Sequence[Season], settings: Settings, programme: Programme) -
     )
 
 
-def estimates_table(
-    seasons: Sequence[Season], settings: Settings, programme: Programme
-) -> blocks.Table:
+def estimates_table(seasons: Sequence[Season], settings: Settings) -> blocks.Table:
     by = list(seasons[0].group) if len(settings.files) == 1 else []
     has_ratios = any(season.ratio for season in seasons)
     header = [*(by or ["Season"]), "Occasions", "Caught", "Estimate"]
@@ -170,32 +169,31 @@ def _changes(seasons: Sequence[Season]) -> str:
 
 def _warnings(seasons: Sequence[Season], programme: Programme) -> Iterator[Block]:
     """One for each kind, with the first season's words."""
-    kinds: dict[tuple[str, str], list[tuple[str, str]]] = {}
-
-    def add(lead: str, kind: str, season: Season, message: object) -> None:
-        kinds.setdefault((lead, kind), []).append((season.name, str(message)))
-
-    for season in seasons:
-        for model, why in season.failures(value(season.settings).model).items():
-            lead = f"No fit of ‘{model}’" if season.answer else "No estimate"
-            if season.answer or why is season.failure:
-                add(lead, "", season, why)
-        for step, outcome in {"ratio": season.ratio, "average": season.average}.items():
-            if isinstance(outcome, CapmissError):
-                add(f"No {step}", "", season, outcome)
-    for season in (season for season in seasons if not season.failure):
-        for note in cautions.warnings_of(season):
-            add("Warning", note.code, season, note.message)
     for model, fit in programme.fits.items():
         if isinstance(fit, CapmissError):
             yield blocks.warning(str(fit), f"The model ‘{model}’ could not be fitted")
     yield from (blocks.warning(note.message) for note in cautions.joint_warnings(programme))
-    for (lead, _), found in kinds.items():
+    for (lead, _), found in grouped(_of_seasons(seasons)).items():
         names, (name, message) = list(dict.fromkeys(name for name, _ in found)), found[0]
         if len({text for _, text in found}) > 1:
             message = f"{message} (That is for {name}; results.json has the others.)"
         advice = advice_to_share(seasons) * (lead == "No estimate")
         yield blocks.warning(f"{message} {advice}".strip(), f"{lead} for {named(names, 6)}")
+
+
+def _of_seasons(seasons: Sequence[Season]) -> Iterator[tuple[tuple[str, str], tuple[str, str]]]:
+    """Each warning's lead and code, then its season and its words. Failures come first."""
+    for season in seasons:
+        for model, why in season.failures(value(season.settings).model).items():
+            if season.answer or why is season.failure:
+                lead = f"No fit of ‘{model}’" if season.answer else "No estimate"
+                yield (lead, ""), (season.name, str(why))
+        for step, outcome in {"ratio": season.ratio, "average": season.average}.items():
+            if isinstance(outcome, CapmissError):
+                yield (f"No {step}", ""), (season.name, str(outcome))
+    for season in (season for season in seasons if not season.failure):
+        for note in cautions.warnings_of(season):
+            yield ("Warning", note.code), (season.name, note.message)
 
 
 def joint_models(programme: Programme) -> Iterator[Block]:

@@ -8,7 +8,7 @@ from importlib.metadata import version
 import numpy as np
 from markupsafe import Markup
 
-from capmiss_lib.common.note import Note
+from capmiss_lib.common.groups import grouped
 from capmiss_lib.common.text import counted, listing
 from capmiss_lib.estimation.results import Fit
 from capmiss_lib.reading import summary
@@ -62,12 +62,13 @@ def reading_of_all(seasons: Sequence[Season]) -> Iterator[Block]:
             ("Caught 1, 2, … times", ", ".join(map(str, np.bincount(captures)[1:]))),
         ]
     )
-    kinds: dict[str, list[tuple[str, Note]]] = {}
-    for season in read:
-        for note in (note for note in season.survey.notes if not note.is_warning):
-            # Notes of one kind differ in their numbers and lines, but open alike.
-            opening = " ".join(re.findall(r"[^\W\d]{3,}", note)[:3])
-            kinds.setdefault(opening, []).append((season.name, note))
+    # Notes of one kind differ in their numbers and lines, but open alike.
+    kinds = grouped(
+        (tuple(re.findall(r"[^\W\d]{3,}", note)[:3]), (season.name, note))
+        for season in read
+        for note in season.survey.notes
+        if not note.is_warning
+    )
     yield blocks.bullets(
         note
         if len(found) == len(read) and len({text for _, text in found}) == 1
