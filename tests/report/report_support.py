@@ -16,7 +16,7 @@ import nbformat
 from capmiss_lib import cli
 from capmiss_lib.common import progress
 from capmiss_lib.common.bundled import bundled
-from capmiss_lib.report import exports
+from capmiss_lib.report import exports, shapes
 
 NOTEBOOK = bundled("notebooks") / "11_season_report.ipynb"
 DATA = bundled("data")
@@ -67,7 +67,8 @@ def code_cells():
     return [cell for cell in nbformat.read(NOTEBOOK, 4).cells if cell.cell_type == "code"]
 
 
-def run_cells(out, **parameters):
+def run_cells(out, forms=True, **parameters):
+    """Without `forms`, the slow fits of unmeasured differences are refused as for a large model."""
     first, *rest = code_cells()
     namespace = {}
     exec(first.source, namespace)
@@ -75,6 +76,7 @@ def run_cells(out, **parameters):
     with (
         mpl.rc_context(),
         mock.patch.object(exports, "PRINT_DPI", 30),
+        mock.patch.object(shapes, "MOST_TERMS", shapes.MOST_TERMS * forms),
         contextlib.redirect_stdout(io.StringIO()),
     ):
         for cell in rest:

@@ -90,7 +90,7 @@ def test_animals_csv_traces_each_animal(example):
     ],
 )
 def test_each_method_is_described_and_credited(method, says, cites, omits, tmp_path):
-    report = run_cells(tmp_path, method=method, runs=19)
+    report = run_cells(tmp_path, forms=method == "ipw", method=method, runs=19)
     assert says in report.answer
     assert cites in report.page.text
     assert omits not in report.page.text
@@ -128,7 +128,8 @@ def test_chaos_bound_above_the_interval_warns(tmp_path):
 
 def test_one_failed_season_leaves_the_others(tmp_path):
     years = {2021: [40, 20, 6], 2022: [160, 80, 24], 2023: [9], 2024: [30, 20, 5]}
-    report = run_cells(tmp_path / "out", model=1, by="g", **counts_file(tmp_path / "s.csv", years))
+    survey = counts_file(tmp_path / "s.csv", years)
+    report = run_cells(tmp_path / "out", forms=False, model=1, by="g", **survey)
     summary = pd.read_csv(report.out / "summary.csv", index_col="season")
     assert summary["status"].tolist() == ["ok", "ok", "failed", "ok"]
     assert summary["ratio"].notna().tolist() == [False, True, False, False]
@@ -146,7 +147,7 @@ def test_files_of_one_name_are_told_apart(tmp_path):
     for path in files:
         path.parent.mkdir()
         path.write_bytes((DATA / "deermice.csv").read_bytes())
-    seasons = run_cells(tmp_path / "out", files=files, model=1).results["seasons"]
+    seasons = run_cells(tmp_path / "out", forms=False, files=files, model=1).results["seasons"]
     assert [season["season"] for season in seasons] == ["2024/mice.csv", "2023/mice.csv"]
     assert seasons[1]["ratio_lower"] < seasons[1]["ratio"] == 1 < seasons[1]["ratio_upper"]
 
@@ -154,7 +155,7 @@ def test_files_of_one_name_are_told_apart(tmp_path):
 def test_the_skinks_depend_on_the_model(real_data, tmp_path):
     models = ["SVL", "SVL + I(SVL**2)"]
     report = run_cells(
-        tmp_path, files=real_data / "skink_infra.csv", where="session=7", model=models
+        tmp_path, forms=False, files=real_data / "skink_infra.csv", where="session=7", model=models
     )
     assert "Warning: The choice of model matters" in report.answer
     assert "from 396 to 606" in report.answer
@@ -162,7 +163,7 @@ def test_the_skinks_depend_on_the_model(real_data, tmp_path):
 
 
 def test_a_model_that_cannot_be_fitted_is_reported(tmp_path):
-    report = run_cells(tmp_path, model=["length", "fat + I(2 * fat)", "length + fat"])
+    report = run_cells(tmp_path, forms=False, model=["length", "fat + I(2 * fat)", "length + fat"])
     assert [each["model"] for each in report.results["failures"]] == ["fat + I(2 * fat)"]
     assert "could not be fitted" in report.answer
     assert "matched on captures and fat" in report.page.text

@@ -125,7 +125,8 @@ def test_a_by_value_may_hold_a_comma(asked, log, tmp_path):
     table["year"] = table["year"].map("May, {}".format)
     table.loc[table["year"] == "May, 2022", "occasion"] = None  # That survey cannot be read.
     table.to_csv(tmp_path / "s.csv", index=False)
-    report = run_cells(tmp_path / "out", **asked | {"files": tmp_path / "s.csv", "model": "1"})
+    asked = asked | {"files": tmp_path / "s.csv", "model": "1"}
+    report = run_cells(tmp_path / "out", forms=False, **asked)
     rows = report.results["surveys"]
     assert [row["status"] == "failed" for row in rows] == [False, True, False, False]
     assert [(row["site"], row["year"]) for row in rows] == [

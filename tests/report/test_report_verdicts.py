@@ -60,9 +60,9 @@ def test_the_results_say_when_recording_depended_on_the_occasion(real_data, tmp_
 
 def test_a_far_better_model_is_named_at_the_top_or_averaged_in(tmp_path):
     models = ["1", "weight + behaviour"]
-    plain = run_cells(tmp_path / "plain", model=models, **MICE)
+    plain = run_cells(tmp_path / "plain", forms=False, model=models, **MICE)
     assert "The model ‘weight + behaviour’ fits far better" in plain.answer
-    report = run_cells(tmp_path / "mean", model=models, average=True, **MICE)
+    report = run_cells(tmp_path / "mean", forms=False, model=models, average=True, **MICE)
     mean = cm.average(cm.datasets.deermice(), models)
     assert "{:.0f} to {:.0f}".format(*mean.interval()) in report.answer.partition("The survey")[0]
     assert "far better than the headline" not in report.answer
@@ -88,7 +88,7 @@ def test_each_kind_of_model_gets_a_whole_report(counts, asked, says, tmp_path):
 
 
 def test_size_classes(tmp_path):
-    report = run_cells(tmp_path, model="weight", cuts="weight=12,17", runs=19, **MICE)
+    report = run_cells(tmp_path, forms=False, model="weight", cuts="weight=12,17", runs=19, **MICE)
     table = pd.DataFrame(report.results["tables"]["groups-weight"])
     assert table["group"].tolist() == ["under 12", "12 to under 17", "17 or more"]
     assert table["abundance"].sum() == pytest.approx(report.results["fits"][0]["abundance"])
