@@ -10,6 +10,7 @@ from scipy.special import digamma, expit, gammaln
 from test_reference_values import HARD_ROWS, fit_hard
 
 import capmiss_lib as cm
+from capmiss_lib.core.dual import solve_dual
 from capmiss_lib.core.search import first_climbs
 from capmiss_lib.design.starts import starts_of
 
@@ -99,3 +100,9 @@ def test_a_saddle_is_not_taken_for_a_peak():
 @pytest.mark.parametrize("row", HARD_ROWS, ids=lambda row: row[0])
 def test_known_hard_surveys(row):
     assert_unbeaten(fit_hard(*row[:3]))
+
+
+def test_a_bracket_lost_in_rounding_is_an_error_and_no_division_by_zero():
+    A, unseen = np.array([[1, 0.5, 0.2]]), np.array([1e17])
+    with pytest.raises(cm.CapmissError, match="did not settle"):
+        solve_dual(A, unseen, np.ones(3), 1e17 + 3, unseen / 10, 0.5)
