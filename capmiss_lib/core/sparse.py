@@ -17,7 +17,7 @@ from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.core.chances import Chances, Derivatives
 from capmiss_lib.errors import ConvergenceError
 
-STEP_ERROR, SLOPE_ERROR = 1e-4, 1e-8
+STEP_ERROR, SLOPE_ERROR = 1e-4, 1e-10
 
 
 @dataclass(frozen=True, eq=False)
