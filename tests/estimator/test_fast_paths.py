@@ -79,7 +79,7 @@ def test_restarts_in_lockstep_end_where_single_ones_do(seed, monkeypatch):
 
 def test_the_solver_takes_over_where_a_stack_fails(monkeypatch):
     def study():
-        return cm.run_study("A", 100, 12, methods=["el", "cc"], progress=False).runs
+        return cm.run_study("A", 200, 6, methods=["el", "cc"], progress=False).runs
 
     def singular(*_):
         raise np.linalg.LinAlgError

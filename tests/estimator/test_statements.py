@@ -123,9 +123,10 @@ def test_bad_options(survey, options, message):
 def test_too_many_cells_are_refused_before_they_are_built():
     rng, n = np.random.default_rng(0), 40_000
     covariates = pd.DataFrame({"x": np.where(np.arange(n) % 2, np.nan, rng.normal(size=n))})
-    caught = rng.random((n, 30)) < 0.5
+    caught = rng.random((n, 12)) < 0.5
+    caught[~caught.any(axis=1), 0] = True
     with pytest.raises(cm.CapmissError, match="cells × complete records"):
-        cm.fit(cm.Survey(caught.sum(axis=1), 30, covariates, caught), "x * time")
+        cm.fit(cm.Survey(caught.sum(axis=1), 12, covariates, caught), "x * time")
 
 
 def test_a_search_of_hours_is_refused_before_it_begins(monkeypatch):

@@ -13,10 +13,12 @@ from capmiss_lib.paper.audit.ledger import Ledger
 
 ROOT = Path(__file__).parents[2]
 
-every_claim = pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim.name)
+# These need 1,250 large surveys. The chapter's ledger tries them, and their planted errors, as the
+# tests below would, and `make test` runs the chapter.
+QUICK = [c for c in CLAIMS if not re.search("normal_limit|joint_ratio|profile_ratio", c.name)]
 
 
-@every_claim
+@pytest.mark.parametrize("claim", QUICK, ids=lambda claim: claim.name)
 def test_it_passes_with_nothing_planted(claim):
     allowed = {"corrected"} if claim.correction else {"holds", "inconclusive"}
     assert claim.judge().verdict in allowed
@@ -27,7 +29,7 @@ def test_it_passes_with_nothing_planted(claim):
     ("claim", "planted"),
     [
         pytest.param(claim, planted, id=f"{claim.name}-{place}")
-        for claim in CLAIMS
+        for claim in QUICK
         for place, planted in enumerate(claim.planted)
     ],
 )

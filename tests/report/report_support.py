@@ -74,7 +74,7 @@ def run_cells(out, forms=True, **parameters):
     exec(first.source, namespace)
     namespace |= {"out": out, "runs": 0} | parameters
     with (
-        mpl.rc_context(),
+        mpl.rc_context({"pdf.use14corefonts": True}),  # Embedding a font is slow.
         mock.patch.object(exports, "PRINT_DPI", 30),
         mock.patch.object(shapes, "MOST_TERMS", shapes.MOST_TERMS * forms),
         contextlib.redirect_stdout(io.StringIO()),

@@ -60,20 +60,16 @@ def change_one_digit(notebook, kind):
     raise AssertionError(f"The chapter stores no number as {kind}.")
 
 
-def test_an_unchanged_chapter_passes(project):
-    shutil.copy(QUICK_CHAPTER, project / "notebooks")
-    result = check_notebooks(project)
-    assert result.returncode == 0 and "skipped" not in result.stdout, result.stdout
-
-
-@pytest.mark.parametrize("kind", ["text", "text/html"], ids=["printed", "in a table"])
-def test_one_changed_digit_fails_its_cell_and_no_other(project, kind):
+def test_one_changed_digit_fails_its_cell_and_no_other(project):
+    """One in print, and one in a table."""
     notebook = nbformat.read(QUICK_CHAPTER, 4)
-    place = change_one_digit(notebook, kind)
+    places = sorted(change_one_digit(notebook, kind) for kind in LAST_DIGIT)
     nbformat.write(notebook, project / "notebooks" / QUICK_CHAPTER.name)
     result = check_notebooks(project)
     assert result.returncode == 1 and "Cell outputs differ" in result.stdout
-    assert re.findall(r"^FAILED .*::Cell (\d+)", result.stdout, re.MULTILINE) == [str(place)]
+    assert "skipped" not in result.stdout
+    failed = re.findall(r"^FAILED .*::Cell (\d+)", result.stdout, re.MULTILINE)
+    assert list(map(int, failed)) == places
 
 
 @pytest.mark.parametrize("has_file", [False, True])
