@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from capmiss_lib.common.progress import stage
 from capmiss_lib.errors import within_memory
 from capmiss_lib.estimation.results import Fit
 from capmiss_lib.estimation.specification import Specification
@@ -29,5 +28,4 @@ def fit(
         level: The level of the interval that the result shows and that sets its status.
         seed: For "mi", which draws at random; 0 unless given.
     """
-    with stage(f"Fitting '{model}'"):
-        return Specification(model, method, strata, level, seed).fit(survey)
+    return Specification(model, method, strata, level, seed).fit(survey)

@@ -111,8 +111,8 @@ def about_peaks(profile: Profile, z: float, deaths: int) -> Iterator[Note]:
         )
     elif others and profile.starts.has_plateau and peak.unseen >= PLATEAU * n:
         yield Note(
-            "The best fit needs a vast class of animals that is hardly ever caught, and that class "
-            "sets the lower limit. With covariates, such a fit can arise by chance: another, near "
+            "The mixture's best fit needs a vast class of animals that is hardly ever caught, "
+            "which sets its lower limit. Such a fit can arise by chance: another, near "
             f"{n + other.unseen + deaths:,.0f}, is lower by {peak.loglik - other.loglik:.1f} in "
             "log-likelihood. Do not report this limit alone; average over models.",
             "vast_class",

@@ -15,6 +15,16 @@ SHAPES = {
 }
 
 
+def usable_survey(scenario, size, model, rng):
+    """None if the model would be refused."""
+    try:
+        survey = cm.simulate(scenario, size, seed=int(rng.integers(2**32)))
+        design_for(survey, model, "el", ())
+    except cm.CapmissError:
+        return None
+    return survey
+
+
 def hard_survey(seed, models=("x", "x + g"), caught=(10, 60), occasions=(2, 3, 5, 10, 50, 200)):
     """A survey and a model that can be fitted to it."""
     rng = np.random.default_rng(seed)
@@ -37,13 +47,8 @@ def hard_survey(seed, models=("x", "x + g"), caught=(10, 60), occasions=(2, 3, 5
             return {"x": 1 - (1 - measured) ** np.sqrt(a["captures"])}
 
         scenario = cm.Scenario(occasions=K, animals=animals, capture=capture, recorded=recorded)
-        size = round(rng.uniform(*caught) / seen)
-        try:
-            survey = cm.simulate(scenario, size, seed=int(rng.integers(2**32)))
-            design_for(survey, model, "el", ())
-        except cm.CapmissError:
-            continue
-        return survey, model
+        if survey := usable_survey(scenario, round(rng.uniform(*caught) / seen), model, rng):
+            return survey, model
 
 
 def odd_survey(seed, models, caught=(20, 120), occasions=(4, 5, 8, 18)):
@@ -106,10 +111,5 @@ def busy_survey(seed, model, caught):
             return dict.fromkeys("xyw", measured)
 
         scenario = cm.Scenario(occasions=K, animals=animals, capture=capture, recorded=recorded)
-        size = round(rng.uniform(*caught) / seen)
-        try:
-            survey = cm.simulate(scenario, size, seed=int(rng.integers(2**32)))
-            design_for(survey, model, "el", ())
-        except cm.CapmissError:
-            continue
-        return survey, model
+        if survey := usable_survey(scenario, round(rng.uniform(*caught) / seen), model, rng):
+            return survey, model

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import re
+from itertools import islice
 
 import pandas as pd
 import pytest
@@ -11,6 +12,8 @@ from report_support import DATA, code_cells, run_cells
 import capmiss_lib as cm
 from capmiss_lib.diagnostics.frequencies import FitCheck
 from capmiss_lib.plots.style import distinct_labels
+from capmiss_lib.report import words
+from capmiss_lib.report.shapes import shapes_of
 from capmiss_lib.report.words.cautions import fit_verdict
 
 MICE = {"files": DATA / "deermice.csv"}
@@ -121,3 +124,10 @@ def test_a_changed_parameter_is_refused_until_every_cell_has_run(rerun, tmp_path
     with pytest.raises(cm.CapmissError, match="Run all cells"):
         run(-1)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_mixture_s_limit_from_a_vast_class_is_explained_under_its_table():
+    survey = cm.read_survey(DATA / "synthetic_seasons.csv", where="season=2021")
+    shown = words.unmeasured(shapes_of(cm.fit(survey, "sex + mass")))
+    _, table, aside = islice(shown, 3)
+    assert "3,700 or more" in table.html and "Such a fit can arise by chance" in aside

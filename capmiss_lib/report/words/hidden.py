@@ -61,6 +61,7 @@ def unmeasured(outcome: Shapes | CapmissError | None) -> Iterator[Block]:
     caption = f"The model ‘{shapes.fits[PLAIN].model}’, with each term for what was not measured."
     yield blocks.Table("unmeasured", caption, header, rows, data, text=2)
     own = [note.message for note in mean.notes if note.code.startswith("average_")]
+    own += [n.message for fit in shapes.fits.values() for n in fit.notes if n.code == "vast_class"]
     refused = [f"{term} was not fitted. {why}" for term, why in shapes.refused.items()]
     yield blocks.aside(caption, "These terms rest on simulation, not on proof.", *own, *refused)
     if not is_joint:
