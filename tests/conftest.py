@@ -1,4 +1,5 @@
 import functools
+import gc
 import http.server
 import os
 import threading
@@ -10,6 +11,10 @@ import pytest
 import capmiss_lib as cm
 
 DOWNLOADS = {"09_the_prinia.ipynb": "prinia.RData", "17_case_study_skinks.ipynb": "skink.RData"}
+
+
+def pytest_configure():
+    gc.set_threshold(200_000)  # Each full collection walks every module that the tests have loaded.
 
 
 def pytest_addoption(parser):

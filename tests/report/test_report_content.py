@@ -114,7 +114,8 @@ def test_an_unusual_outcome_is_said_plainly(groups, model, status, says, tmp_pat
 
 
 def test_no_upper_limit_leads_with_the_lower_one(real_data, tmp_path):
-    report = run_cells(tmp_path, files=real_data / "blackbear.csv", model="sex + time + behaviour")
+    bears = {"files": real_data / "blackbear.csv", "model": "sex + time + behaviour"}
+    report = run_cells(tmp_path, forms=False, **bears)
     assert "probably at least 52 animals" in report.answer
     assert "450" not in report.answer
 
