@@ -9,12 +9,13 @@ import pooch
 import pytest
 
 import capmiss_lib as cm
+from capmiss_lib.cli import RARELY
 
 DOWNLOADS = {"09_the_prinia.ipynb": "prinia.RData", "17_case_study_skinks.ipynb": "skink.RData"}
 
 
 def pytest_configure():
-    gc.set_threshold(200_000)  # Each full collection walks every module that the tests have loaded.
+    gc.set_threshold(RARELY)  # Each full collection walks every module that the tests have loaded.
 
 
 def pytest_addoption(parser):

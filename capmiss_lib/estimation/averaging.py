@@ -16,12 +16,13 @@ from capmiss_lib.common.text import listing
 from capmiss_lib.errors import within_memory
 from capmiss_lib.estimation import display
 from capmiss_lib.estimation.amounts import Amount
-from capmiss_lib.estimation.intervals import Result, Status, status_of, stored_estimate
+from capmiss_lib.estimation.intervals import Result, Status, status_of
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.parameters import finite
 from capmiss_lib.estimation.results import Fit
 from capmiss_lib.estimation.selection import comparison, fit_in_common
 from capmiss_lib.estimation.several import Several
+from capmiss_lib.estimation.stored import stored_estimate
 from capmiss_lib.estimation.trend import Trend
 from capmiss_lib.survey import Survey
 from capmiss_lib.survey.stack import Stack

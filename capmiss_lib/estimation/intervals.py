@@ -1,9 +1,8 @@
-"""What every kind of estimate shares: its interval, its status and its stored form."""
+"""What every kind of estimate shares: its interval and its status."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -11,13 +10,7 @@ from capmiss_lib.common.arguments import normal_quantile
 from capmiss_lib.errors import InputError
 from capmiss_lib.estimation import display
 from capmiss_lib.estimation.amounts import Amount
-from capmiss_lib.estimation.parameters import Parameters, finite
-from capmiss_lib.survey import Survey
-
-FORMAT = 1
-"""The version of the stored form. Later releases must go on reading it."""
-
-_NUMBERS = ("abundance", "se", "lower", "upper")
+from capmiss_lib.estimation.parameters import Parameters
 
 Side = Literal["both", "lower", "upper"]
 Status = Literal["ok", "boundary", "no_upper_limit", "no_finite_estimate"]
@@ -109,36 +102,3 @@ def status_of(abundance: float, upper: float, on_boundary: bool) -> Status:
     if math.isinf(upper):
         return "no_upper_limit"
     return "boundary" if on_boundary else "ok"
-
-
-def stored_estimate(result: Any, method: str) -> dict[str, Any]:
-    """The keys of a Fit's stored form that an average and a joint fit have too."""
-    numbers = zip(_NUMBERS, (result.abundance, result.se, *result.interval()), strict=True)
-    return {
-        "format": FORMAT,
-        "n": result.n,
-        "method": method,
-        "level": result.level,
-        "status": result.status,
-        **{name: finite(value) for name, value in numbers},
-        "notes": [str(note) for note in result.notes],
-    }
-
-
-def survey_row(
-    label: str, group: Mapping[str, str], survey: Survey | None, numbers: Sequence[Any] | None
-) -> dict[str, Any]:
-    """One of several surveys, in its stored form. `numbers` is None for one that failed."""
-    facts = {name: getattr(survey, name, None) for name in ("n", "occasions")}
-    if numbers is None:
-        return named_row(label, group, facts | {"status": "failed"} | dict.fromkeys(_NUMBERS))
-    abundance, se, _, upper = numbers
-    facts["status"] = status_of(abundance, upper, finite(se) is None)
-    return named_row(label, group, facts | dict(zip(_NUMBERS, map(finite, numbers), strict=True)))
-
-
-def named_row(label: str, group: Mapping[str, str], facts: dict[str, Any]) -> dict[str, Any]:
-    """The facts after the label and the `by` values. A column that shares a key gains " (by)"."""
-    taken = {"season", *facts, "model", "method", "level", "complete", "ratio", "message"}
-    by = {f"{name} (by)" if name in taken else name: value for name, value in group.items()}
-    return {"season": label} | by | facts

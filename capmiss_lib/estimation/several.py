@@ -16,9 +16,11 @@ from capmiss_lib.common.progress import steps
 from capmiss_lib.core.targets import Quotient
 from capmiss_lib.errors import InputError
 from capmiss_lib.estimation.amounts import Amount
-from capmiss_lib.estimation.intervals import Estimate, Ratio, Result, stored_estimate, survey_row
+from capmiss_lib.estimation.intervals import Estimate, Ratio, Result
+from capmiss_lib.estimation.stored import stored_estimate, survey_row
 from capmiss_lib.estimation.trend import Trend, chosen_times
 from capmiss_lib.survey.stack import Stack
+from capmiss_lib.survey.survey import group_of
 
 
 class Several(Result):
@@ -109,7 +111,7 @@ class Several(Result):
 
     def _stored(self) -> dict[str, Any]:
         surveys = [
-            survey_row(label, survey.source.group if survey.source else {}, survey, row[1:])
+            survey_row(label, group_of(survey), survey, row[1:])
             for (label, *row), survey in zip(
                 self._surveys.itertuples(), self.stack.surveys, strict=True
             )

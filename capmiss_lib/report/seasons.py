@@ -20,14 +20,16 @@ from capmiss_lib.diagnostics.frequencies import FitCheck
 from capmiss_lib.diagnostics.influence import Influence
 from capmiss_lib.errors import CapmissError, InputError, ModelError, attempt, value
 from capmiss_lib.estimation.averaging import Average
-from capmiss_lib.estimation.intervals import Ratio, Status, status_of, survey_row
+from capmiss_lib.estimation.intervals import Ratio, Status, status_of
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.notes import FEW
 from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.stored import survey_row
 from capmiss_lib.reading import read_seasons, read_survey
 from capmiss_lib.report.settings import Settings
 from capmiss_lib.report.shapes import Shapes
 from capmiss_lib.survey import Survey
+from capmiss_lib.survey.survey import group_of
 
 FEW_SEASONS = 4
 
@@ -171,9 +173,7 @@ def seasons_of(
 
 
 def _group_of(read: Survey | CapmissError) -> Mapping[str, str]:
-    if isinstance(read, CapmissError):
-        return read.group
-    return read.source.group if read.source else {}
+    return read.group if isinstance(read, CapmissError) else group_of(read)
 
 
 def read_all(settings: Settings) -> list[Season]:

@@ -8,8 +8,8 @@ from capmiss_lib.common.note import Note
 from capmiss_lib.common.progress import steps
 from capmiss_lib.errors import attempt, value
 from capmiss_lib.estimation import display
-from capmiss_lib.estimation.intervals import FORMAT, named_row
 from capmiss_lib.estimation.specification import Specification
+from capmiss_lib.estimation.stored import FORMAT, named_row
 from capmiss_lib.reading import summary
 from capmiss_lib.report.programme import fit_together
 from capmiss_lib.report.seasons import Season, advice_to_share, fitted_seasons, read_all

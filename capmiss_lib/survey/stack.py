@@ -13,7 +13,7 @@ from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.common.text import fold
 from capmiss_lib.errors import CapmissError, InputError, ModelError
 from capmiss_lib.survey import Survey
-from capmiss_lib.survey.survey import check_survey
+from capmiss_lib.survey.survey import check_survey, group_of
 
 LABEL = "survey"
 """The category whose labels are those of the surveys."""
@@ -158,7 +158,7 @@ def _joined(tables: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, dict[str, str
 
 
 def _facts(labels: list[str], surveys: list[Survey]) -> pd.DataFrame:
-    groups = [survey.source.group if survey.source else {} for survey in surveys]
+    groups = [group_of(survey) for survey in surveys]
     facts: dict[str, Any] = {}
     for name in (name for name in groups[0] if all(name in group for group in groups)):
         values = [group[name] for group in groups]

@@ -125,6 +125,11 @@ def check_survey(survey: object) -> Survey:
     return check_type(survey, Survey, "pass the file or table through `read_survey` first")
 
 
+def group_of(survey: Survey) -> Mapping[str, str]:
+    """Each `by` column → this survey's value."""
+    return survey.source.group if survey.source else {}
+
+
 def check_occasions(occasions: object) -> int | None:
     if occasions is None or (isinstance(occasions, str) and fold(occasions) == CONTINUOUS):
         return None

@@ -81,16 +81,11 @@ def test_a_mixture_s_far_peaks_are_found(seed, loglik):
     assert small_mixture(seed).loglik == approx(loglik, abs=1e-3)
 
 
-def test_a_lower_limit_that_rests_on_a_vast_class_draws_a_warning():
-    """These synthetic seasons have 220 and 260 animals, and no hidden class."""
+def test_an_ordinary_mixture_draws_no_warning_of_a_vast_class():
+    """This synthetic season has 260 animals, and no hidden class."""
     path, model = bundled("data") / "synthetic_seasons.csv", "sex + mass + mixture(2)"
-    first, second = (
-        cm.fit(cm.read_survey(path, where=w), model) for w in ("season=2021", "season=2022")
-    )
-    assert first.interval()[0] > 3000 and second.interval()[0] < 260
-    [warning] = (note for note in first.notes if note.is_warning)
-    assert warning.code == "vast_class" and "near 270, is lower by 2.2" in warning
-    assert not any(note.is_warning for note in second.notes)
+    fit = cm.fit(cm.read_survey(path, where="season=2022"), model)
+    assert fit.interval()[0] < 260 and not any(note.is_warning for note in fit.notes)
 
 
 def test_a_mixture_is_searched_along_its_slopes():

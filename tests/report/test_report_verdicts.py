@@ -127,7 +127,11 @@ def test_a_changed_parameter_is_refused_until_every_cell_has_run(rerun, tmp_path
 
 
 def test_a_mixture_s_limit_from_a_vast_class_is_explained_under_its_table():
+    """This synthetic season has 220 animals, and no hidden class."""
     survey = cm.read_survey(DATA / "synthetic_seasons.csv", where="season=2021")
-    shown = words.unmeasured(shapes_of(cm.fit(survey, "sex + mass")))
-    _, table, aside = islice(shown, 3)
+    shapes = shapes_of(cm.fit(survey, "sex + mass"))
+    [warning] = (note for note in shapes.fits["mixture(2)"].notes if note.is_warning)
+    assert warning.code == "vast_class" and "near 270, is lower by 2.2" in warning
+    _, table, aside = islice(words.unmeasured(shapes), 3)
+    assert "With mixture(2): The mixture" in aside
     assert "3,700 or more" in table.html and "Such a fit can arise by chance" in aside

@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -54,7 +54,7 @@ def as_utf8(data: bytes) -> bytes:
 
 
 def text_table(data: bytes, options: ReadOptions) -> Table:
-    top = list(_top(data))
+    top = _top(data)
     separator = _separator(top, options)
     head = list(islice(records(top, separator), header.HEAD_ROWS))
     comments = [(line, row) for line, row in head if is_comment(row)]
@@ -88,13 +88,14 @@ def text_table(data: bytes, options: ReadOptions) -> Table:
     return replace(table, decimal=decimal, notes=(*notes, *table.notes))
 
 
-def _top(data: bytes) -> Iterator[str]:
+def _top(data: bytes) -> list[str]:
     """The first lines, which decide how the rest is read."""
-    filled = 0
+    lines, filled = [], 0
     for line in decoded(io.BytesIO(data)):
-        yield line
+        lines.append(line)
         if (filled := filled + bool(line.strip(" \t\n,;"))) == 2 * header.HEAD_ROWS:
             break
+    return lines
 
 
 def _commented_names(comments: Sequence[Row], width: int, options: ReadOptions) -> Row | None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 from markupsafe import Markup
 
+from capmiss_lib.common.text import capitalised
 from capmiss_lib.design.formula import INFLATED_ALL, INFLATED_CAUGHT, MIXTURE, RANDOM
 from capmiss_lib.errors import CapmissError, value
 from capmiss_lib.estimation.joint import JointFit
@@ -61,7 +62,7 @@ def unmeasured(outcome: Shapes | CapmissError | None) -> Iterator[Block]:
     caption = f"The model ‘{shapes.fits[PLAIN].model}’, with each term for what was not measured."
     yield blocks.Table("unmeasured", caption, header, rows, data, text=2)
     own = [note.message for note in mean.notes if note.code.startswith("average_")]
-    own += [n.message for fit in shapes.fits.values() for n in fit.notes if n.code == "vast_class"]
+    own += _warnings(shapes)
     refused = [f"{term} was not fitted. {why}" for term, why in shapes.refused.items()]
     yield blocks.aside(caption, "These terms rest on simulation, not on proof.", *own, *refused)
     if not is_joint:
@@ -71,6 +72,14 @@ def unmeasured(outcome: Shapes | CapmissError | None) -> Iterator[Block]:
             "Each form's estimate and interval. Grey forms are over 2 from the best AIC, and an "
             "arrow means no upper limit.",
         )
+
+
+def _warnings(shapes: Shapes) -> Iterator[str]:
+    """Those that a term brings. The plain model's stand beside the answer."""
+    known = {note.code for note in shapes.fits[PLAIN].notes}
+    for term, fit in shapes.fits.items():
+        new = (note for note in fit.notes if note.is_warning and note.code not in known)
+        yield from (f"With {term}: {capitalised(note.message)}" for note in new)
 
 
 def _is_joint(shapes: Shapes) -> bool:
