@@ -1,12 +1,14 @@
 """The costly kinds of work, as shares of the processor time that an earlier commit needs.
 
-    python benchmarks/cliffs.py [--against 79758af] [--only study,weak]
+    python benchmarks/cliffs.py [--against 79758af] [--only study,weak] [--repeats 3]
 
 Each piece of work runs under both libraries in turn, and their answers must agree. It uses only the
-public interface. The exit status is 1 if an answer differs.
+public interface. On a shared machine, speed drifts: --repeats takes the mean of several turns. The
+exit status is 1 if an answer differs.
 """
 
 import argparse
+import compileall
 import json
 import math
 import os
@@ -139,6 +141,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", default="79758af", help="a commit")
     parser.add_argument("--only", default=",".join(WORK))
+    parser.add_argument("--repeats", type=int, default=1)
     parser.add_argument("--here", help=argparse.SUPPRESS)
     options, differing = parser.parse_args(), 0
     if options.here:
@@ -148,8 +151,12 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as earlier:
         archive = subprocess.check_output(["git", "archive", options.against], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
+        for library in (Path(earlier), ROOT):  # as an installation does
+            compileall.compile_dir(library / "capmiss_lib", quiet=1)
         for name in options.only.split(","):
-            (then, old), (now, new) = measure(name, Path(earlier)), measure(name, ROOT)
+            runs = [measure(name, each) for each in (Path(earlier), ROOT) * options.repeats]
+            times, (old, new, *_) = zip(*runs, strict=True)
+            then, now = np.mean(times[::2]), np.mean(times[1::2])
             agree = partial(math.isclose, rel_tol=1e-4, abs_tol=1e-3)
             differ = sum(not agree(*pair) for pair in zip(old, new, strict=True))
             shares = f"{now / then:>8.3f}{WORK[name][0]:>8.3f}"

@@ -46,7 +46,7 @@ def survey_of(kind: str, caught: int) -> cm.Survey:
     rows = np.flatnonzero(counts)[:caught]
     columns = {"x": x[rows], "sex": rng.random(caught) < 0.5}
     columns |= {name: rng.normal(size=caught) for name in "yuv" if name in MODELS[kind].split()}
-    for name in {*columns} - {"y", "sex"}:
+    for name in sorted({*columns} - {"y", "sex"}):
         columns[name][rng.random(caught) < (0.15 if kind == "gappy" else 0.3)] = np.nan
     when = histories[rows] if kind in ("time", "behaviour", "both") else None
     return cm.Survey(counts[rows], None if kind == "Poisson" else K, pd.DataFrame(columns), when)

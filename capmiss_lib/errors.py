@@ -1,6 +1,6 @@
 """The errors that a user can meet. Each message says what is wrong, where, and what to try."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from types import MappingProxyType
 from typing import Any, TypeVar
@@ -46,6 +46,12 @@ def attempt(step: Callable[..., T], *args: Any, **options: Any) -> T | CapmissEr
         return step(*args, **options)
     except CapmissError as error:
         return error
+
+
+def attempt_each(step: Callable[..., T], *columns: Iterable[Any]) -> Iterator[T | CapmissError]:
+    """The step on each row. One whose first item is a failure keeps that reason."""
+    for row in zip(*columns, strict=True):
+        yield row[0] if isinstance(row[0], CapmissError) else attempt(step, *row)
 
 
 def value(outcome: T | CapmissError | None) -> T:

@@ -1,8 +1,9 @@
 """The paper's equation (1): one capture probability g_i an animal, so its count is binomial."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import bdtrc, expit, gammaln
@@ -17,6 +18,11 @@ from capmiss_lib.core.chances import log_miss
 class Binomial(Counts):
     occasions: Any
     """K; or in a joint fit one for each record."""
+
+    def split(self, count: int) -> Iterator[tuple[slice, Self]]:
+        K = self.occasions
+        for block, part in super().split(count):
+            yield block, replace(part, occasions=K[block] if np.ndim(K) else K)
 
     def log_never(self, eta: Floats) -> Floats:
         return self.occasions * log_miss(eta)

@@ -6,13 +6,15 @@ So the score is (k − mean) z_i, and the Hessian of log h is −variance z_i z_
 """
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from capmiss_lib.capture.model import PlainModel
-from capmiss_lib.common.arrays import Floats
+from capmiss_lib.common.arrays import Floats, slices
 from capmiss_lib.core.chances import Chances, Derivatives
 
 
@@ -36,6 +38,10 @@ class Counts(PlainModel):
     @property
     def size(self) -> int:
         return len(self.captures) * (len(self.cell_captures) + len(self.z))
+
+    def split(self, count: int) -> Iterator[tuple[slice, Self]]:
+        for block in slices(len(self.captures), len(self.captures) / count):
+            yield block, replace(self, z=self.z[:, block], captures=self.captures[block])
 
     @cached_property
     def _powers(self) -> Floats:

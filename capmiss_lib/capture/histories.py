@@ -1,15 +1,15 @@
 """One probability for each animal and state, such as "third night, caught before"."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit
 
 from capmiss_lib.capture.binomial import even_logit
 from capmiss_lib.capture.model import Catch, PlainModel
-from capmiss_lib.common.arrays import Floats, Ints
+from capmiss_lib.common.arrays import Floats, Ints, slices
 from capmiss_lib.core.chances import Chances, Derivatives, log_miss
 
 BLOCK = 200_000
@@ -69,9 +69,13 @@ class Histories(PlainModel):
     def _blocks(self, rows: int) -> Iterator[tuple[slice, Floats]]:
         """Some records at a time with their z, where each will need this many rows of terms."""
         records, states, terms = self.z.shape
-        size = max(1, BLOCK // ((rows + states) * terms))
-        for first in range(0, records, size):
-            yield slice(first, first + size), self.z[first : first + size]
+        for block in slices(records, BLOCK / ((rows + states) * terms)):
+            yield block, self.z[block]
+
+    def split(self, count: int) -> Iterator[tuple[slice, Self]]:
+        for block in slices(len(self.z), len(self.z) / count):
+            records = Trials(*(each[block] for each in self.records))
+            yield block, replace(self, z=self.z[block], records=records)
 
     def level(self, captures: float) -> float:
         return even_logit(captures, int((self.schedule[0] >= 0).sum()))

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -78,6 +79,10 @@ class PlainModel(CaptureModel):
 
     constant: Floats
     """The β that adds 1 to every logit."""
+
+    @abstractmethod
+    def split(self, count: int) -> Iterator[tuple[slice, Self]]:
+        """The records in about this many blocks, each with a model of its own."""
 
     @abstractmethod
     def level(self, captures: float) -> float:

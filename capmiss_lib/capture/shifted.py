@@ -8,8 +8,9 @@ that node q has in a chance h, and d_q and H_q the gradient and Hessian of log �
     gradient of log h = Σ_q ρ_q d_q,   (Hessian of h) / h = Σ_q ρ_q (d_q d_qᵀ + H_q)
 """
 
+import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
@@ -20,8 +21,8 @@ from capmiss_lib.capture.model import CaptureModel, PlainModel
 from capmiss_lib.common.arrays import Floats
 from capmiss_lib.core.chances import Chances, Derivatives
 
-MOST_AT_ONCE = 2_000_000
-"""Nodes are taken in groups whose arrays have about this many entries."""
+MOST_AT_ONCE, BLOCK = 2_000_000, 300_000
+"""Arrays over the nodes that would hold more than the first are cut to the second, by records."""
 
 
 class Nodes(NamedTuple):
@@ -39,36 +40,6 @@ class Nodes(NamedTuple):
     """(Hessian of π_q) / π_q, nodes × extras × extras."""
 
 
-class _Terms(NamedTuple):
-    """The π_q h(u_q) of some nodes, each over the largest of them so that none underflows."""
-
-    scaled: Floats
-    log_scale: Floats
-    axis: int
-
-    @classmethod
-    def of(cls, log_h: Floats, log_share: Floats, axis: int) -> "_Terms":
-        log_h += log_share
-        largest = log_h.max(axis=axis, keepdims=True)
-        log_h -= largest
-        return cls(np.exp(log_h, out=log_h), largest.squeeze(axis), axis)
-
-    @property
-    def log_sum(self) -> Floats:
-        return self.log_scale + np.log(self.scaled.sum(axis=self.axis))
-
-    def split(self, amounts: Floats | float, log_total: Floats) -> Floats:
-        """ρ_q times the amounts."""
-        return self.scaled * np.expand_dims(amounts * np.exp(self.log_scale - log_total), self.axis)
-
-
-class _Part(NamedTuple):
-    group: slice
-    f: _Terms
-    A: _Terms
-    derivatives: Callable[[Floats, Floats], Derivatives]
-
-
 @dataclass(frozen=True, eq=False)
 class Shifted(CaptureModel):
     inner: PlainModel
@@ -78,47 +49,46 @@ class Shifted(CaptureModel):
 
     def at(self, beta: Floats) -> Chances:
         betas, nodes = self._at_nodes(beta)
-        count = betas.shape[-2]
-        step = max(1, MOST_AT_ONCE // (self.inner.size * beta[..., 0].size))
+        if (size := self.inner.size * betas[..., 0].size) <= MOST_AT_ONCE:
+            return self._mixed(self.inner.at(betas), nodes)
 
-        def parts() -> Iterator[_Part]:
-            for group in (slice(first, first + step) for first in range(0, count, step)):
-                inner, log_share = self.inner.at(betas[..., group, :]), nodes.log_share[..., group]
-                f = _Terms.of(inner.log_f, log_share[..., None], axis=-2)
-                A = _Terms.of(inner.log_A, log_share[..., None, None], axis=-3)
-                yield _Part(group, f, A, inner.derivatives)
-
-        # A large survey's parts are worked out twice, because they would not all fit in memory.
-        kept = list(parts()) if step >= count else None
-        log_f, log_A = _combined(
-            np.logaddexp, ((p.f.log_sum, p.A.log_sum) for p in kept or parts())
-        )
+        # Each block is worked out twice, because they would not all fit in memory.
+        def blocks() -> Iterator[tuple[slice, Chances]]:
+            for block, part in self.inner.split(math.ceil(size / BLOCK)):
+                yield block, self._mixed(part.at(betas), nodes)
 
         def derivatives(weights: Floats, shares: Floats) -> Derivatives:
-            each = (
-                self._chain(
-                    nodes, part, part.f.split(1.0, log_f), weights, part.A.split(shares, log_A)
-                )
-                for part in kept or parts()
-            )
-            return Derivatives(*_combined(np.add, each))
+            each = (c.derivatives(weights[..., b], shares[..., b]) for b, c in blocks())
+            scores, by_record, by_cell, curvature = zip(*each, strict=True)
+            return Derivatives(_joined(scores), _joined(by_record), sum(by_cell), sum(curvature))
+
+        log_f, log_A = zip(*((c.log_f, c.log_A) for _, c in blocks()), strict=True)
+        return Chances(_joined(log_f), _joined(log_A), derivatives)
+
+    def _mixed(self, inner: Chances, nodes: Nodes) -> Chances:
+        """From the chances at each node."""
+        log_f, rho_f = _sum_and_shares(inner.log_f, nodes.log_share[..., None], axis=-2)
+        log_A, rho_A = _sum_and_shares(inner.log_A, nodes.log_share[..., None, None], axis=-3)
+
+        def derivatives(weights: Floats, shares: Floats) -> Derivatives:
+            split = rho_f * weights[..., None, :], rho_A * shares[..., None, :, :]
+            return self._chain(nodes, inner.derivatives(*split), rho_f, *split)
 
         return Chances(log_f, log_A, derivatives)
 
     def _chain(
-        self, nodes: Nodes, part: _Part, rho_f: Floats, weights: Floats, shares: Floats
+        self, nodes: Nodes, inner: Derivatives, rho_f: Floats, weights: Floats, shares: Floats
     ) -> Derivatives:
         """The chain rule, from each node's own β and π_q to the model's β, summed over nodes."""
-        group, weights = part.group, rho_f * weights[..., None, :]
-        scores, by_record, by_cell, curvature = part.derivatives(weights, shares)
+        scores, by_record, by_cell, curvature = inner
         # J_q is the derivative of node q's β in the model's, and a_q that of log π_q.
-        constant, moves = self.inner.constant, nodes.shift_slopes[group, None, :]
+        constant, moves = self.inner.constant, nodes.shift_slopes[:, None, :]
         identity = np.broadcast_to(
             np.eye(len(constant)), (len(moves), len(constant), len(constant))
         )
         J = np.concatenate((identity, constant[:, None] * moves), axis=-1)
         a = np.zeros((*weights.shape[:-1], J.shape[-1]))
-        a[..., len(constant) :] = nodes.share_slopes[..., group, :]
+        a[..., len(constant) :] = nodes.share_slopes
 
         def mixed(slopes: Floats, amounts: Floats) -> Floats:
             """Σ_q (J_qᵀ slopes_q + a_q amounts_q), for each column."""
@@ -130,7 +100,7 @@ class Shifted(CaptureModel):
         cross = (J.mT @ gradients)[..., 0].mT @ a
         bends = (J.mT @ curvature @ J).sum(axis=-3) + cross + cross.mT
         animals = (weights.sum(axis=-1) + in_cells.sum(axis=-1))[..., None, None]
-        of_shares = (animals * nodes.share_bends[..., group, :, :]).sum(axis=-3)
+        of_shares = (animals * nodes.share_bends).sum(axis=-3)
         bends[..., len(constant) :, len(constant) :] += of_shares
         return Derivatives(
             scores=mixed(scores * rho_f[..., None, :], rho_f),
@@ -157,5 +127,16 @@ class Shifted(CaptureModel):
         return beta[..., None, : len(constant)] + nodes.shift[..., None] * constant, nodes
 
 
-def _combined(add: np.ufunc, parts: Iterator[tuple[Floats, ...]]) -> tuple[Floats, ...]:
-    return reduce(lambda sums, more: tuple(map(add, sums, more)), parts)
+def _sum_and_shares(log_h: Floats, log_share: Floats, axis: int) -> tuple[Floats, Floats]:
+    """log Σ_q π_q h(u_q), and ρ_q. The terms are scaled by the largest, so that none underflows."""
+    log_h += log_share  # in place, as these are the largest arrays
+    largest = log_h.max(axis=axis, keepdims=True)
+    log_h -= largest
+    terms = np.exp(log_h, out=log_h)
+    total = terms.sum(axis=axis, keepdims=True)
+    terms *= 1 / total
+    return (largest + np.log(total)).squeeze(axis), terms
+
+
+def _joined(blocks: Sequence[Floats]) -> Floats:
+    return np.concatenate(blocks, axis=-1)

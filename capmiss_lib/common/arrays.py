@@ -1,4 +1,4 @@
-"""Names for the kinds of array."""
+"""Names for the kinds of array, and their parts."""
 
 from typing import Any
 
@@ -9,3 +9,9 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Bools = NDArray[np.bool_]
+
+
+def slices(length: int, size: float) -> list[slice]:
+    """So many items, about `size` at a time."""
+    step = max(1, int(size))
+    return [slice(first, first + step) for first in range(0, length, step)]

@@ -14,6 +14,7 @@ from capmiss_lib.core.search import (
     MANY_SLOPES,
     TIE,
     Starts,
+    along_ridge,
     distinct,
     explore,
     first_climbs,
@@ -58,8 +59,7 @@ class Profile:
     """Whether restarts vary the slopes, as well as the shape."""
     _limits: dict[float, tuple[float, Point]] = field(default_factory=dict)
     _ratios: dict[float, float] = field(default_factory=dict)
-    _followed: dict[float, Point] = field(default_factory=dict)
-    _visited: dict[int, list[Point]] = field(default_factory=dict)
+    _visited: dict[int, dict[float, Point]] = field(default_factory=dict)
 
     @property
     def peak(self) -> Point:
@@ -114,23 +114,20 @@ class Profile:
         return self._abundance(self._limits[z][0])
 
     def _on_known_ridges(self, abundance: float) -> Point:
-        if (unseen := float(abundance - self.likelihood.n)) not in self._followed:
-            known = [end for end in self.ends[1:] if end.unseen == unseen]
-            if not self.wide:
-                ahead = [point for point in self.starts.reached[1:] if point.unseen == unseen]
-                known += [climb(self.likelihood, point, hold=True) for point in ahead]
-            reached = known or [self._from_peak(rank, unseen) for rank in range(len(self.peaks))]
-            self._followed[unseen] = distinct(reached)[0]
-        return self._followed[unseen]
+        unseen = float(abundance - self.likelihood.n)
+        known = [end for end in self.ends[1:] if end.unseen == unseen]
+        reached = known or [self._from_peak(rank, unseen) for rank in range(len(self.peaks))]
+        return max(reached, key=lambda point: point.loglik)
 
     def _from_peak(self, rank: int, unseen: float) -> Point:
         """Follow one peak's ridge, from the last point on the way that is already known."""
-        visited = self._visited.setdefault(rank, [self.peaks[rank]])
-        low, high = sorted((visited[0].unseen, unseen))
-        on_the_way = (point for point in visited if low <= point.unseen <= high)
-        start = min(on_the_way, key=lambda point: abs(point.unseen - unseen))
-        visited.append(follow(self.likelihood, start, unseen))
-        return visited[-1]
+        peak = self.peaks[rank]
+        visited = self._visited.setdefault(rank, {peak.unseen: peak})
+        if unseen not in visited:
+            low, high = sorted((peak.unseen, unseen))
+            last = min((u for u in visited if low <= u <= high), key=lambda u: abs(u - unseen))
+            visited[unseen] = along_ridge(self.likelihood, self.starts, visited[last], unseen)
+        return visited[unseen]
 
     def _short_of(self, abundance: float, side: int, measure: Callable[[float], float]) -> float:
         """A nearer ν that is already ruled out utterly, if there is one: going on is slow."""

@@ -9,12 +9,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.core.likelihood import Likelihood, Point, Surface
-from capmiss_lib.core.lockstep import approach_from
+from capmiss_lib.core.lockstep import Place, approach_from
 from capmiss_lib.core.solver import (
     RIDGE_TOLERANCE,
     ascend,
@@ -57,6 +58,21 @@ NEARBY = 1e-2
 """Two points of equal ℓ are one, if ν − n and the weights differ by less than this share."""
 
 
+class HeadStart(NamedTuple):
+    """Where a search has already got to, beside those of other surveys. It only saves time."""
+
+    peak: Point
+    """That of the first climb."""
+    ridge: dict[float, Point]
+    """For a ν − n, a point on the way there along that peak's ridge."""
+    restarts: dict[bytes, Point]
+    """For the `key` of a restart's place, a point on its way up."""
+
+
+def key(place: Place) -> bytes:
+    return np.float64(place[0]).tobytes() + place[1].tobytes()
+
+
 @dataclass(frozen=True)
 class Starts:
     """What the search needs to know of a design."""
@@ -76,8 +92,7 @@ class Starts:
     """A row for each label of a long category: the β that adds 1 to the logits of its animals."""
     has_plateau: bool = False
     """Whether ℓ may level off or rise again at any ν, however strong the data."""
-    reached: Sequence[Point] = ()
-    """Where the first climb, and then one at a tested ν, have already got to."""
+    ahead: HeadStart | None = None
 
     def padded(self, count: int) -> "Starts":
         """With room for this many more parameters, which are no slopes."""
@@ -104,8 +119,8 @@ def first_starts(likelihood: Surface, starts: Starts) -> tuple[float, Floats]:
 
 def first_climbs(likelihood: Surface, starts: Starts) -> list[Point]:
     """The peaks above those starts, the best first."""
-    if starts.reached:
-        return [climb(likelihood, starts.reached[0])]
+    if starts.ahead:
+        return [starts.ahead.peak]
     unseen, (first, *others) = first_starts(likelihood, starts)
     peak = climb(likelihood, likelihood.at(unseen, first))
     points = _set_out(likelihood, starts, [(unseen, beta) for beta in others], hold=False)
@@ -113,12 +128,13 @@ def first_climbs(likelihood: Surface, starts: Starts) -> list[Point]:
 
 
 def _set_out(
-    likelihood: Surface, starts: Starts, places: Sequence[tuple[float, Floats]], hold: bool
+    likelihood: Surface, starts: Starts, places: Sequence[Place], hold: bool
 ) -> Iterator[Point | None]:
-    """A point for each (ν − n, β), which in a small problem is already some way up."""
+    """A point for each place, which in a small problem is already some way up."""
     # A mixture's maxima lie at an infinite gap, and the last part of the way is the longest.
     enough = RIDGE_TOLERANCE / 2 if starts.has_plateau else UNDER / 2
-    ahead = approach_from(likelihood, places, hold, enough)
+    known = [starts.ahead and starts.ahead.restarts.get(key(place)) for place in places]
+    ahead = known if any(known) else approach_from(likelihood, places, hold, enough)
     for place, point in zip(places, ahead, strict=True):
         # A wild start may fail. It is only a candidate: what is returned has been verified.
         with suppress(ConvergenceError):
@@ -197,38 +213,46 @@ def leans_on_one_record(likelihood: Surface, peak: Point) -> bool:
     return bool((leaning & (likelihood.cell_sizes * sway[1:] > LEANING_SWAY)).any())
 
 
+def along_ridge(likelihood: Surface, starts: Starts, point: Point, unseen: float) -> Point:
+    """`follow`, from as far on as a head start has come."""
+    if starts.ahead and point is starts.ahead.peak and unseen in starts.ahead.ridge:
+        point = climb(likelihood, starts.ahead.ridge[unseen], hold=True)
+    return follow(likelihood, point, unseen)
+
+
 def restarts(
     likelihood: Surface, starts: Starts, *asked: tuple[Point, Sequence[float]]
 ) -> list[list[Point]]:
     """For each point and its sizes of slope, the distinct maxima at its ν, the best first."""
-    betas = [_restarting(likelihood, starts, *each) for each in asked]
-    places = [(p.unseen, beta) for (p, _), own in zip(asked, betas, strict=True) for beta in own]
-    points = _set_out(likelihood, starts, places, hold=True)
+    places = [restart_places(likelihood, starts, (p.unseen, p.beta), sizes) for p, sizes in asked]
+    points = _set_out(likelihood, starts, list(chain(*places)), hold=True)
     return [
         _climbs(likelihood, point, islice(points, len(own)), hold=True)
-        for (point, _), own in zip(asked, betas, strict=True)
+        for (point, _), own in zip(asked, places, strict=True)
     ]
 
 
-def _restarting(
-    likelihood: Surface, starts: Starts, point: Point, sizes: Sequence[float]
-) -> list[Floats]:
-    shapes = starts.shapes(likelihood.n + point.unseen)
-    betas = [shapes[0] + tilt for tilt in _tilts(starts, sizes)]
+def restart_places(
+    likelihood: Surface, starts: Starts, beside: Place, sizes: Sequence[float]
+) -> list[Place]:
+    unseen, beta = beside
+    shapes = starts.shapes(likelihood.n + unseen)
+    betas = list(shapes[0] + _tilts(starts, sizes)) if sizes else []
     if len(shapes) > 1:
-        betas += list(shapes + starts.centring @ point.beta)
+        betas += list(shapes + starts.centring @ beta)
     if sizes and starts.has_plateau:
         betas += [shape + tilt for shape in shapes[1:] for tilt in _tilts(starts, FEW_SLOPES)]
     if sizes and len(starts.labels):
         # Each label in turn is made so hard to catch that it holds most of the unseen animals.
-        unseen, (rough, *_) = first_starts(likelihood, starts)
-        animals = (likelihood.n + unseen) * (starts.labels**2).sum(axis=1, keepdims=True)
-        betas += list(rough - np.log1p(point.unseen / animals) * starts.labels)
-    return betas
+        rough_unseen, (rough, *_) = first_starts(likelihood, starts)
+        animals = (likelihood.n + rough_unseen) * (starts.labels**2).sum(axis=1, keepdims=True)
+        betas += list(rough - np.log1p(unseen / animals) * starts.labels)
+    return [(unseen, each) for each in betas]
 
 
-def _tilts(starts: Starts, sizes: Sequence[float]) -> list[Floats]:
-    return [sign * size * slope for slope in starts.slopes for size in sizes for sign in (1, -1)]
+def _tilts(starts: Starts, sizes: Sequence[float]) -> Floats:
+    signed = np.array([[sign * size] for size in sizes for sign in (1, -1)])
+    return (starts.slopes[:, None] * signed).reshape(-1, len(starts.lean))
 
 
 def explore(
@@ -240,9 +264,9 @@ def explore(
     """
     first = peaks[0]
     rungs = [likelihood.n * (factor - 1.0) for factor in RUNGS if wide and starts.has_plateau]
-    ladder = [follow(likelihood, first, 0.0), first]
+    ladder = [along_ridge(likelihood, starts, first, 0.0), first]
     for unseen in (*rungs, likelihood.most_unseen):
-        ladder.append(follow(likelihood, ladder[-1], unseen))
+        ladder.append(along_ridge(likelihood, starts, ladder[-1], unseen))
     asked = [(p, (MANY_SLOPES if i == 1 else FEW_SLOPES) * wide) for i, p in enumerate(ladder)]
     ridges = restarts(likelihood, starts, *asked)
     candidates = [p for p in chain(*ridges) if p.loglik > first.loglik - HOPELESS]

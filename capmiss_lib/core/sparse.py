@@ -13,11 +13,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, cg
 
-from capmiss_lib.common.arrays import Floats, Ints
+from capmiss_lib.common.arrays import Floats, Ints, slices
 from capmiss_lib.core.chances import Chances, Derivatives
 from capmiss_lib.errors import ConvergenceError
 
 STEP_ERROR, SLOPE_ERROR = 1e-4, 1e-10
+CACHED = 700_000
+"""Records × columns. A product reads them out of order, which is slow once they leave the cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +58,12 @@ class SparseMatrix:
 
         if right.ndim == 1:  # a step of the dual, whose error the next step corrects
             return (scale * _solved(product, scale * right[:, None], STEP_ERROR))[:, 0]
-        # At large ν the Hessian of ℓ is a small difference of large terms, and needs every digit.
-        x = _solved(product, scale * right, SLOPE_ERROR)
-        return scale * (x + _solved(product, scale * right - product(x), SLOPE_ERROR**0.5))
+        solved = scale * right
+        for some in slices(right.shape[1], CACHED / len(inside)):
+            # At large ν the Hessian of ℓ is a small difference of large terms: every digit counts.
+            x = _solved(product, solved[:, some], SLOPE_ERROR)
+            solved[:, some] = x + _solved(product, solved[:, some] - product(x), SLOPE_ERROR**0.5)
+        return scale * solved
 
 
 def _solved(product: Callable[[Floats], Floats], right: Floats, error: float) -> Floats:

@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capmiss_lib.common.arrays import Bools, Floats, Ints
+from capmiss_lib.common.arrays import Bools, Floats, Ints, slices
 from capmiss_lib.core.chances import Model
 from capmiss_lib.core.dual import SETTLED
 from capmiss_lib.core.likelihood import NOBODY, Likelihood, Penalty, Point, abundance_terms
 from capmiss_lib.core.match import Match
 
 MAX_STEPS = 40
+MOST_AT_ONCE = 250_000
+"""About the most numbers that one evaluation may hold."""
 NO_CELL = 1e-30
 """The size of a cell that is only padding."""
 
@@ -63,10 +65,9 @@ class Stack:
         return self.likelihoods[0].penalty
 
     @classmethod
-    def repeating(cls, one: Likelihood, count: int) -> "Stack":
+    def of_one(cls, one: Likelihood) -> "Stack":
         arrays = one.copies, one.match.allowed, one.cell_sizes, one.ranks, np.array(one.n)
-        copies, allowed, sizes, ranks, n = (np.broadcast_to(a, (count, *a.shape)) for a in arrays)
-        return cls([one] * count, lambda _: one.model, copies, allowed, sizes, ranks, n)
+        return cls([one], lambda _: one.model, *(array[None] for array in arrays))
 
     @classmethod
     def of(cls, likelihoods: Sequence[Likelihood], model: Callable[[Ints], Model]) -> "Stack":
@@ -81,6 +82,19 @@ class Stack:
             padded([each.cell_sizes for each in likelihoods], NO_CELL),
             padded([each.ranks for each in likelihoods], np.inf),
             np.array([each.n for each in likelihoods]),
+        )
+
+    def portions(self, count: int) -> list[slice]:
+        """So many points, a few at a time."""
+        return slices(count, MOST_AT_ONCE / max(each.model.size for each in self.likelihoods))
+
+    def gathered(self, points: Sequence[Point]) -> Points:
+        """The inverse of `Points.point`."""
+        _, cells, records = self.allowed.shape
+        shapes = [()] * 5 + [(records,), (cells,), (cells, len(points[0].gradient))]
+        fields = zip(zip(*points, strict=True), shapes, strict=True)
+        return Points(
+            *(padded(field, 0.0, shape) if shape else np.array(field) for field, shape in fields)
         )
 
     def at(self, rows: Ints, unseen: Floats, beta: Floats, near: Points | None = None) -> Points:
@@ -124,9 +138,10 @@ class Stack:
         return Points(unseen, beta, value, gradient, hessian, weights, log_gamma, slopes)
 
 
-def padded(arrays: Sequence[Floats], filling: float) -> Floats:
-    """The arrays along a new first axis, each filled out to the size of the largest."""
-    stack = np.full((len(arrays), *np.max([array.shape for array in arrays], axis=0)), filling)
+def padded(arrays: Sequence[Floats], filling: float, shape: Sequence[int] = ()) -> Floats:
+    """The arrays along a new first axis, each filled out to this shape, or to the largest's."""
+    shape = shape or np.max([array.shape for array in arrays], axis=0).tolist()
+    stack = np.full((len(arrays), *shape), filling)
     for row, array in zip(stack, arrays, strict=True):
         row[tuple(map(slice, array.shape))] = array
     return stack
@@ -140,14 +155,14 @@ def _solve_duals(
     Restarts begin far off, and from there this primal-dual form takes fewer steps than `dual`.
     Each problem leaves the loop as it settles.
     """
-    margin = 0.5 / p.max(axis=1, keepdims=True)
-    excess = _times(A.mT, w).max(axis=1, keepdims=True) / (abundance - margin)
-    w, solved, rows = w / np.maximum(excess, 1.0), np.full_like(w, np.nan), np.arange(len(w))
+    load, margin = _times(A.mT, w), 0.5 / p.max(axis=1, keepdims=True)
+    excess = np.maximum(load.max(axis=1, keepdims=True) / (abundance - margin), 1.0)
+    w, solved, rows = w / excess, np.full_like(w, np.nan), np.arange(len(w))
     for _ in range(MAX_STEPS):
-        inverse = 1 / (abundance - _times(A.mT, w))
-        shortfall, weighted = sizes / w - _times(A, copies * inverse), A * (copies * p)[:, None]
-        outer = (weighted * inverse[:, None]) @ A.mT
-        step = _solve_cells(outer, weighted.sum(axis=2) / w, shortfall[..., None])[..., 0]
+        inverse, weights = 1 / (abundance - _times(A.mT, w)), copies * p
+        shortfall = sizes / w - _times(A, copies * inverse)
+        outer = (A * (weights * inverse)[:, None]) @ A.mT
+        step = _solve_cells(outer, _times(A, weights) / w, shortfall[..., None])[..., 0]
         squeeze, growth = _times(A.mT, step) * inverse, step / w
         going = np.vecdot(step, shortfall) >= SETTLED
         if not going.all():

@@ -1,7 +1,6 @@
 """Does the model explain how many animals were caught once, twice, and so on?"""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,12 +8,9 @@ import pandas as pd
 from scipy.special import kl_div
 
 from capmiss_lib.common.arrays import Floats, Ints
-from capmiss_lib.errors import CapmissError, ModelError
+from capmiss_lib.errors import ModelError
 from capmiss_lib.estimation.results import Fit
-from capmiss_lib.estimation.specification import Specification
-from capmiss_lib.simulation.from_fit import scenario_of
-from capmiss_lib.simulation.parallel import repeat
-from capmiss_lib.simulation.sources import true_size
+from capmiss_lib.simulation.bootstrap import Bootstrap
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +27,8 @@ class FitCheck:
 
 def check_fit(fit: Fit, runs: int = 199, seed: int = 0, workers: int = 1) -> FitCheck:
     """Compare the capture frequencies with ν̂ γ̂_k, and calibrate by simulating from the fit."""
-    scenario, specification = scenario_of(fit), Specification.of(fit)
-    size = true_size(fit, None, scenario.occasions)
+    # One search will do: rival peaks differ in the unseen animals, not in the frequencies.
+    bootstrap = Bootstrap.of(fit, thorough=False)
     design, needed = fit.design, 3 + fit.design.formula.extras
     if design.states.is_removal:
         raise ModelError("In removal sampling every animal is caught once, so there is no check.")
@@ -42,16 +38,12 @@ def check_fit(fit: Fit, runs: int = 199, seed: int = 0, workers: int = 1) -> Fit
             "frequencies, so there is no check."
         )
 
-    def simulated_deviance(rng: np.random.Generator) -> float:
-        with suppress(CapmissError):  # counted below
-            # One search will do: rival peaks differ in the unseen animals, not in the frequencies.
-            refit = specification.estimate(scenario.draw(size, rng).survey, thorough=False)
-            return deviance(*frequencies(refit))
-        return math.nan
+    def simulated_deviance(refit: Fit, _: object) -> float:
+        return deviance(*frequencies(refit))
 
     observed, expected = frequencies(fit)
     statistic = deviance(observed, expected)
-    simulated = np.array(repeat([(simulated_deviance, ())], runs, seed, workers)[0])
+    simulated = np.array(bootstrap.measure(simulated_deviance, math.nan, runs, seed, workers))
     failed = int(np.isnan(simulated).sum())
     if failed > runs / 2:
         raise ModelError(

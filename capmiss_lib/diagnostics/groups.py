@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -11,12 +10,10 @@ import pandas as pd
 
 from capmiss_lib.common.arguments import as_numbers, normal_quantile
 from capmiss_lib.common.arrays import Bools, Floats
-from capmiss_lib.errors import CapmissError, ModelError
+from capmiss_lib.errors import ModelError
 from capmiss_lib.estimation.results import Fit
-from capmiss_lib.estimation.specification import Specification
-from capmiss_lib.simulation.from_fit import scenario_of
-from capmiss_lib.simulation.parallel import repeat
-from capmiss_lib.simulation.sources import true_size
+from capmiss_lib.simulation.bootstrap import Bootstrap
+from capmiss_lib.simulation.scenario import Columns
 
 Members = Callable[[Any], Bools]
 """Of a column's values: groups × animals."""
@@ -37,10 +34,9 @@ def abundance_by_group(
     the group's size. `lower` and `upper` come from that spread on the log scale of the animals
     beyond the complete records. `failed` counts the simulated surveys with no finite estimate.
     """
-    scenario, specification = scenario_of(fit), Specification.of(fit)
+    bootstrap = Bootstrap.of(fit)
     name = fit.survey.column(group)
     labels, members = _labels(fit, name) if cuts is None else _classes(fit, name, cuts)
-    size = true_size(fit, None, scenario.occasions)
 
     def estimates(fit: Fit) -> tuple[Floats, Floats]:
         """Each group's size, and its number of complete records."""
@@ -48,15 +44,14 @@ def abundance_by_group(
         shares = member @ fit.weights.to_numpy()
         return (fit.abundance - fit.survey.deaths) * shares, member.sum(axis=1)
 
-    def simulated_errors(rng: np.random.Generator) -> Floats:
-        with suppress(CapmissError):  # counted below
-            survey, population = scenario.draw(size, rng)
-            if math.isfinite((refit := specification.estimate(survey)).abundance):
-                (found, known), true = estimates(refit), members(population[name]).sum(axis=1)
-                return np.append(found - true, np.log1p(found - known) - np.log1p(true - known))
-        return np.full(2 * len(labels), np.nan)
+    def simulated_errors(refit: Fit, population: Columns) -> Floats:
+        if math.isinf(refit.abundance):
+            return failure
+        (found, known), true = estimates(refit), members(population[name]).sum(axis=1)
+        return np.append(found - true, np.log1p(found - known) - np.log1p(true - known))
 
-    errors = pd.DataFrame(repeat([(simulated_errors, ())], runs, seed, workers)[0])
+    failure = np.full(2 * len(labels), np.nan)
+    errors = pd.DataFrame(bootstrap.measure(simulated_errors, failure, runs, seed, workers))
     se, log_se = errors.std().to_numpy().reshape(2, -1)
     column = fit.survey.covariates[name]
     member, (found, known) = members(column.to_numpy()), estimates(fit)

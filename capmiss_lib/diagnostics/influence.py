@@ -1,6 +1,7 @@
 """Does the answer hang on one animal?"""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +16,8 @@ from capmiss_lib.design.labels import label_rows
 from capmiss_lib.errors import CapmissError, ModelError, within_memory
 from capmiss_lib.estimation.results import Fit, check_fitted
 from capmiss_lib.estimation.specification import Specification
+from capmiss_lib.estimation.together import side_by_side
+from capmiss_lib.survey import Survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,21 +39,18 @@ def influence(fit: Fit, refits: int = 200) -> Influence:
     check_fitted(fit).require_likelihood("a check of influence")
     if math.isinf(fit.abundance):
         raise ModelError("The fit has no finite estimate, so no animal's effect can be measured.")
-    design, specification = fit.design, Specification.of(fit)
-    survey, caught = design.survey, fit.chances.ever_caught
+    design, survey, caught = fit.design, fit.design.survey, fit.chances.ever_caught
 
     kind = _kinds(design)
     _, rows, alike = np.unique(kind, return_index=True, return_counts=True)
     chosen = np.argsort(-_suspicion(fit)[rows], kind="stable")
     chosen = chosen[: check_whole(refits, "number of refits")]
-    entries = []
-    for place in steps(chosen, "Leaving out an animal"):
+    entries, without = [], _without_each(Specification.of(fit), survey, rows[chosen])
+    for place, refit in zip(steps(chosen, "Leaving out an animal"), without, strict=True):
         row, count = rows[place], alike[place]
-        try:
-            rest = survey.subset(np.arange(survey.n) != row)
-            estimate, failure = specification.estimate(rest).abundance, ""
-        except CapmissError as error:
-            estimate, failure = math.nan, str(error)
+        estimate, failure = (
+            (refit.abundance, "") if isinstance(refit, Fit) else (math.nan, str(refit))
+        )
         values = ", ".join(c.describe(row) for c in design.covariates if c.known[row])
         abundance = estimate + fit.survey.deaths
         animal = survey.describe_animal(row), survey.captures[row], values, count
@@ -63,6 +63,11 @@ def influence(fit: Fit, refits: int = 200) -> Influence:
     least = survey.describe_animal(int(np.flatnonzero(design.complete)[caught.argmin()]))
     examined = int(alike[chosen].sum())
     return Influence(float(caught.min()), least, examined, table.reset_index(drop=True))
+
+
+def _without_each(asked: Specification, survey: Survey, rows: Ints) -> Iterator[Fit | CapmissError]:
+    for some in side_by_side(rows.tolist(), survey.n):
+        yield from asked.estimates([survey.subset(np.arange(survey.n) != row) for row in some])
 
 
 def _kinds(design: Design) -> Ints:

@@ -1,6 +1,6 @@
 """What was asked for. Whatever fits or refits a survey does it through one Specification."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,9 @@ from capmiss_lib.core.profile import Profile, maximise
 from capmiss_lib.core.search import Starts
 from capmiss_lib.design.design import Design, design_for
 from capmiss_lib.design.starts import starts_of
-from capmiss_lib.errors import InputError
+from capmiss_lib.errors import CapmissError, InputError, attempt_each, value
 from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.together import with_head_starts
 from capmiss_lib.estimation.wald import by_imputing, by_weighting
 from capmiss_lib.survey.survey import Survey, check_survey
 
@@ -44,36 +45,51 @@ class Specification:
         """The estimate and its interval."""
         with stage(f"Fitting '{self.model}'"):
             design = self.design(survey)
-            return self._result(survey, design, self.solve(design, z=normal_quantile(self.level)))
+            return self._result(self.solve(design), survey, design)
 
-    def estimate(self, survey: Survey, thorough: bool = True) -> Fit:
-        """The same, for those who will not ask for the interval. See `maximise` for `thorough`."""
-        design = self.design(survey)
-        return self._result(survey, design, self.solve(design, thorough=thorough))
+    def estimate(self, survey: Survey) -> Fit:
+        """By a likelihood method, for those who will not ask for the interval."""
+        return value(next(self.estimates([survey])))
+
+    def estimates(
+        self, surveys: Sequence[Survey | CapmissError], thorough: bool = True
+    ) -> Iterator[Fit | CapmissError]:
+        """The same for several. See `maximise` for `thorough`."""
+        designs = list(attempt_each(self.design, surveys))
+        solutions = self.profiles(designs, thorough=thorough)
+        return attempt_each(self._result, solutions, surveys, designs)
 
     def design(self, survey: Survey) -> Design:
         """The design of the animals that this method uses."""
         return design_for(check_survey(survey), self.model, self.method, self.strata)
 
     def solve(
-        self,
-        design: Design,
-        rng: np.random.Generator | None = None,
-        z: float | None = None,
-        tested: float | None = None,
-        thorough: bool = True,
+        self, design: Design, rng: np.random.Generator | None = None
     ) -> Profile | WaldEstimate:
-        """Run the method. `rng` takes the place of the seed; the rest is as for `maximise`."""
+        """Run the method. `rng` takes the place of the seed."""
         if self.method == "ipw":
             return by_weighting(design)
         if self.method == "mi":
             return by_imputing(design, rng or np.random.default_rng(self.seed))
-        return maximise(*self.problem(design), z, tested, thorough)
+        return maximise(*self.problem(design), normal_quantile(self.level))
+
+    def profiles(
+        self,
+        designs: Iterable[Design | CapmissError],
+        tested: float | None = None,
+        thorough: bool = True,
+    ) -> Iterator[Profile | CapmissError]:
+        """`maximise` for several surveys, which share what work they can."""
+        problems = list(attempt_each(self.problem, designs))
+        ready = iter(
+            with_head_starts([p for p in problems if isinstance(p, tuple)], tested, thorough)
+        )
+        return attempt_each(lambda _: maximise(*next(ready), None, tested, thorough), problems)
 
     def problem(self, design: Design) -> tuple[Likelihood, Starts]:
         return design.likelihood(self.method == "penalised"), starts_of(design)
 
-    def _result(self, survey: Survey, design: Design, solution: Profile | WaldEstimate) -> Fit:
+    def _result(self, solution: Profile | WaldEstimate, survey: Survey, design: Design) -> Fit:
         asked = self.model, self.method, tuple(self.strata), self.level, self.seed
         return Fit(survey, *asked, design, solution)
 

@@ -1,25 +1,48 @@
-"""A head start for the fits of many small surveys, whose first climbs are made as one stack."""
+"""A head start for the fits of many small surveys, whose climbs are made as one stack."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from capmiss_lib.capture.binomial import Binomial
-from capmiss_lib.common.arrays import Ints
+from capmiss_lib.common.arrays import Ints, slices
 from capmiss_lib.common.groups import grouped
-from capmiss_lib.core.likelihood import Likelihood, Point
-from capmiss_lib.core.lockstep import FEWEST, approach, is_small
-from capmiss_lib.core.search import Starts, first_starts
-from capmiss_lib.core.solver import LONGEST_STEP, RIDGE_TOLERANCE, stretch
+from capmiss_lib.core.likelihood import Likelihood
+from capmiss_lib.core.lockstep import FEWEST, approach, follow_all, is_small
+from capmiss_lib.core.search import (
+    FEW_SLOPES,
+    MANY_SLOPES,
+    UNDER,
+    HeadStart,
+    Starts,
+    first_starts,
+    is_flat,
+    key,
+    restart_places,
+)
+from capmiss_lib.core.solver import climb
 from capmiss_lib.core.stack import Stack, padded
+from capmiss_lib.errors import ConvergenceError
 
 Problem = tuple[Likelihood, Starts]
+T = TypeVar("T")
+
+ANIMALS_AT_ONCE = 50_000
 
 
-def with_head_starts(problems: Sequence[Problem], tested: float | None) -> list[Problem]:
-    """The same problems, with their `Starts.reached`. Only plain binomial models get one."""
-    ahead = list(problems)
+def side_by_side(items: Sequence[T], animals: int) -> list[Sequence[T]]:
+    """In portions that are small enough to be fitted at once, if each has this many animals."""
+    return [items[some] for some in slices(len(items), ANIMALS_AT_ONCE / animals)]
+
+
+def with_head_starts(
+    problems: Sequence[Problem], tested: float | None = None, thorough: bool = True
+) -> list[Problem]:
+    """The same problems, ready for `maximise`. Only plain binomial models get a head start."""
+    ready = list(problems)
     alike = grouped(
         ((each.model.occasions, len(each.model.constant)), place)
         for place, (each, _) in enumerate(problems)
@@ -27,30 +50,55 @@ def with_head_starts(problems: Sequence[Problem], tested: float | None) -> list[
     )
     for places in (places for places in alike.values() if len(places) >= FEWEST):
         likelihoods, starts = zip(*(problems[place] for place in places), strict=True)
-        for place, reached in zip(places, _climbed(likelihoods, starts, tested), strict=True):
-            ahead[place] = problems[place][0], replace(problems[place][1], reached=reached)
+        stack = _stack(likelihoods)
+        ahead = _first_climbs(stack, starts)
+        _go_on(stack, starts, ahead, tested, thorough)
+        for row, each in ahead.items():
+            ready[places[row]] = likelihoods[row], replace(starts[row], ahead=each)
+    return ready
+
+
+def _first_climbs(stack: Stack, starts: Sequence[Starts]) -> dict[int, HeadStart]:
+    """By row. One that fails is left for the solver to try from the beginning."""
+    places = [(unseen, beta) for unseen, [beta] in map(first_starts, stack.likelihoods, starts)]
+    ahead = {}
+    for row, point in enumerate(approach(stack, range(len(places)), places, False, 1e-11)):
+        with suppress(ConvergenceError):
+            if point:
+                ahead[row] = HeadStart(climb(stack.likelihoods[row], point), {}, {})
     return ahead
 
 
-def _climbed(
-    likelihoods: Sequence[Likelihood], starts: Sequence[Starts], tested: float | None
-) -> list[list[Point]]:
-    stack = _stack(likelihoods)
-    unseen, shapes = map(np.array, zip(*map(first_starts, likelihoods, starts), strict=True))
-    peaks = approach(stack, unseen, shapes[:, 0], hold=False, enough=1e-11)
-    found = [peak for peak in peaks if peak]
-    if tested is None or len(found) < len(peaks):
-        return [[peak] if peak else [] for peak in peaks]
-    wanted = np.clip(tested - stack.n, 0.0, None)
-    beta = np.array([peak.beta for peak in found])
-    held = approach(stack, wanted, beta, hold=True, enough=RIDGE_TOLERANCE)
-    # Further out, the solver follows the ridge step by step, so as not to land on another.
-    return [
-        [peak, point]
-        if point and abs(stretch(point.unseen) - stretch(peak.unseen)) < LONGEST_STEP
-        else [peak]
-        for peak, point in zip(found, held, strict=True)
-    ]
+def _go_on(
+    stack: Stack,
+    starts: Sequence[Starts],
+    ahead: dict[int, HeadStart],
+    tested: float | None,
+    thorough: bool,
+) -> None:
+    """Add the ridges and the restarts that the search is sure to ask for."""
+    ridges, restarts = [], []
+    for row, (peak, _, _) in ahead.items():
+        likelihood = stack.likelihoods[row]
+        goals = [] if tested is None else [float(tested - likelihood.n)]
+        if thorough and (starts[row].weak or is_flat(likelihood, peak)):
+            goals += [0.0, likelihood.most_unseen]
+            rungs = dict.fromkeys(goals, FEW_SLOPES) | {peak.unseen: MANY_SLOPES}
+            for unseen, sizes in rungs.items():
+                places = restart_places(likelihood, starts[row], (unseen, peak.beta), sizes)
+                restarts += [(row, place) for place in places]
+        ridges += [(row, peak, goal) for goal in goals]
+    if ridges:
+        rows, peaks, ends = zip(*ridges, strict=True)
+        for row, end, point in zip(rows, ends, follow_all(stack, rows, peaks, ends), strict=True):
+            if point:
+                ahead[row].ridge[end] = point
+    if restarts:
+        rows, froms = zip(*restarts, strict=True)
+        points = approach(stack, rows, froms, hold=True, enough=UNDER / 2)
+        for row, place, point in zip(rows, froms, points, strict=True):
+            if point:
+                ahead[row].restarts[key(place)] = point
 
 
 def _stack(likelihoods: Sequence[Likelihood]) -> Stack:

@@ -21,6 +21,13 @@ LONG_TABLE = 40
 """More rows than this do not fit a page."""
 
 _UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_SAVING: Any = {
+    # Text stays text, in fonts that journals accept.
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "capmiss",
+    "figure.constrained_layout.use": False,
+}
 _LATEX = str.maketrans(
     {each: f"\\{each}" for each in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -35,14 +42,16 @@ def figure_files(block: Figure, for_print: bool) -> tuple[dict[str, bytes], bool
 
     figure, files = block.ax.get_figure(root=True), {}
     assert figure is not None
-    # Text stays text, in fonts that journals accept.
-    editable: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "capmiss"}
-    with warnings.catch_warnings(record=True) as caught, plt.rc_context(editable):
+    with warnings.catch_warnings(record=True) as caught, plt.rc_context(_SAVING):
         warnings.simplefilter("always")
+        figure.set_dpi(PRINT_DPI if for_print else figure.dpi)
+        # One layout serves every format. While a figure has an engine, saving draws it twice.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
         for suffix in _UNDATED if for_print else ["png"]:
-            buffer, dpi = io.BytesIO(), PRINT_DPI if for_print else figure.dpi
-            figure.savefig(buffer, format=suffix, dpi=dpi, metadata=_UNDATED[suffix])
-            figure.set_layout_engine("none")  # One layout serves every format.
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format=suffix, dpi=figure.dpi, metadata=_UNDATED[suffix])
             files[suffix] = buffer.getvalue()
     plt.close(figure)
     return files, any("missing from font" in str(warning.message) for warning in caught)

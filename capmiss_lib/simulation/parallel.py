@@ -1,7 +1,7 @@
 """Running many seeded repetitions, here or on a dask cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -63,12 +63,18 @@ def repeat(
 
 
 def _run_batch(run: Callable[..., Any], seed: int, key: Sequence[int], numbers: range) -> list[Any]:
-    from threadpoolctl import threadpool_limits
-
     # The number of BLAS threads changes the order of sums, and so the last digits.
-    with threadpool_limits(1):
+    with _thread_pools().limit(limits=1):
         streams = (np.random.SeedSequence(seed, spawn_key=(*key, number)) for number in numbers)
         return list(run([np.random.default_rng(stream) for stream in streams]))
+
+
+@cache
+def _thread_pools() -> Any:
+    """Finding them takes as long as several fits."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def _here(batches: Sequence[Callable[[], Result]], workers: int) -> Iterator[Result]:

@@ -2,30 +2,28 @@
 
 import math
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from capmiss_lib.common.arguments import as_items, as_names, normal_quantile
 from capmiss_lib.core.comparators import WaldEstimate
-from capmiss_lib.core.profile import Profile, maximise
+from capmiss_lib.core.profile import Profile
 from capmiss_lib.design.design import Design
-from capmiss_lib.errors import CapmissError, InputError, attempt, value
+from capmiss_lib.errors import CapmissError, InputError, attempt, attempt_each, value
 from capmiss_lib.estimation.results import Fit
 from capmiss_lib.estimation.specification import Specification, check_method
-from capmiss_lib.estimation.together import with_head_starts
+from capmiss_lib.estimation.together import side_by_side
 from capmiss_lib.simulation.parallel import repeat
 from capmiss_lib.simulation.scenario import Scenario
 from capmiss_lib.simulation.sources import as_scenario, true_size
 from capmiss_lib.survey import Survey
 
 SETTING = ["scenario", "abundance", "method"]
-ANIMALS_AT_ONCE = 50_000
-"""Surveys are fitted side by side, up to populations of this size in all."""
 
 
 class Outcome(NamedTuple):
@@ -143,13 +141,11 @@ def runs_of(
     """For each generator, one survey's outcome by each method."""
     asked = [Specification(scenario.model, method, scenario.strata) for method in methods]
     widest = next((each for each in asked if each.method != "cc"), asked[0])
-    count = max(1, ANIMALS_AT_ONCE // abundance)
-    for some in (rngs[first : first + count] for first in range(0, len(rngs), count)):
-        draws = [attempt(scenario.draw, abundance, rng) for rng in some]
-        surveys = _each(lambda draw: draw.survey, draws)
-        designs = _each(widest.design, surveys)
+    for some in side_by_side(rngs, abundance):
+        surveys = [attempt(lambda rng: scenario.draw(abundance, rng).survey, rng) for rng in some]
+        designs = list(attempt_each(widest.design, surveys))
         outcomes = (
-            _outcomes(each, _each(partial(_design, each), surveys, designs), abundance, some)
+            _outcomes(each, attempt_each(partial(_design, each), surveys, designs), abundance, some)
             for each in asked
         )
         yield from zip(*outcomes, strict=True)
@@ -163,16 +159,17 @@ def _design(asked: Specification, survey: Survey, shared: Design | CapmissError)
 
 
 def _outcomes(
-    asked: Specification, designs: list[Any], truth: int, rngs: Sequence[np.random.Generator]
+    asked: Specification,
+    designs: Iterable[Design | CapmissError],
+    truth: int,
+    rngs: Sequence[np.random.Generator],
 ) -> list[Outcome]:
     """Coverage needs only one constrained fit, at ν₀, and not the interval."""
     method, tested = asked.method, None if asked.method == "cc" else truth
-    if method in ("ipw", "mi"):
-        solutions = _each(asked.solve, designs, rngs)
-    else:
-        problems = _each(asked.problem, designs)
-        ahead = iter(with_head_starts([p for p in problems if isinstance(p, tuple)], tested))
-        solutions = _each(lambda _: maximise(*next(ahead), tested=tested), problems)
+    is_wald = method in ("ipw", "mi")
+    solutions = (
+        attempt_each(asked.solve, designs, rngs) if is_wald else asked.profiles(designs, tested)
+    )
 
     def outcome(solution: Profile | WaldEstimate | CapmissError) -> Outcome:
         if isinstance(solution, CapmissError):
@@ -184,9 +181,3 @@ def _outcomes(
         return Outcome(method, solution.estimate, root)
 
     return [outcome(solution) for solution in solutions]
-
-
-def _each(step: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
-    """The step on each row. A run that has failed keeps its reason."""
-    rows = zip(*columns, strict=True)
-    return [row[0] if isinstance(row[0], CapmissError) else attempt(step, *row) for row in rows]

@@ -10,9 +10,11 @@ from scipy.special import expit
 
 import capmiss_lib as cm
 from capmiss_lib.design.design import design_for
+from capmiss_lib.design.joint import joint_design
 from capmiss_lib.design.labels import Distinct
 from capmiss_lib.design.starts import starts_of
 from capmiss_lib.design.tilt import tilt
+from capmiss_lib.survey.stack import Stack
 
 K = 5
 TRUTH = cm.Scenario(
@@ -119,16 +121,26 @@ def test_draws_follow_the_chances(design):
     assert (catch.histories == own).all(axis=1).sum() == approx(expected, abs=4.5 * expected**0.5)
 
 
+@pytest.mark.parametrize("block", [1, 5_000])
 @pytest.mark.parametrize("model", ["x + time + random()", "x + mixture(2)"])
-def test_nodes_taken_one_at_a_time_give_the_same_likelihood(model, monkeypatch):
+@pytest.mark.parametrize("jointly", [False, True])
+def test_records_taken_in_blocks_give_the_same_chances(model, block, jointly, monkeypatch):
     design = design_for(SURVEY, model, "el", ())
-    beta = some_beta(starts_of(design))
-    together = design.likelihood().at(40, beta)
+    beta, capture = some_beta(starts_of(design)), design.model
+    if jointly:  # Each record then has its own number of occasions.
+        surveys = {"a": SURVEY, "b": cm.simulate(TRUTH.with_effort(0.8), 150, seed=2)}
+        capture = joint_design(Stack.of(surveys), model, ()).model
+
+    def everything():
+        log_f, log_A, derivatives = capture.at(beta)
+        rng = np.random.default_rng(0)
+        return log_f, log_A, *derivatives(rng.random(log_f.shape), rng.random(log_A.shape))
+
+    together = everything()
     monkeypatch.setattr("capmiss_lib.capture.shifted.MOST_AT_ONCE", 1)
-    apart = design.likelihood().at(40, beta)
-    assert (apart.loglik, *apart.hessian.ravel()) == approx(
-        (together.loglik, *together.hessian.ravel())
-    )
+    monkeypatch.setattr("capmiss_lib.capture.shifted.BLOCK", block)
+    for apart, whole in zip(everything(), together, strict=True):
+        assert apart == approx(whole)
 
 
 def test_keeping_equal_records_once_changes_nothing():

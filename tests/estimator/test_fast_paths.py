@@ -11,7 +11,6 @@ from pytest import approx
 import capmiss_lib as cm
 from capmiss_lib.core import lockstep, search, stack
 from capmiss_lib.core.profile import maximise
-from capmiss_lib.core.solver import climb
 from capmiss_lib.core.sparse import SparseMatch
 from capmiss_lib.design.basis import Summed
 from capmiss_lib.design.design import design_for
@@ -45,7 +44,7 @@ def test_a_stack_gives_the_solver_s_own_points(seed):
         likelihood, starts = tilt(design, np.sin(design.z[:, 0, 1]))
     unseen = np.array([0.0, 3.0, 200.0, 1e4])
     beta = np.array([some_beta(starts, rng) for _ in unseen])
-    points = stack.Stack.repeating(likelihood, 4).at(np.arange(4), unseen, beta)
+    points = stack.Stack.of_one(likelihood).at(np.zeros(4, int), unseen, beta)
     for row in range(1, 4):
         assert_same(points.point(row, likelihood), likelihood.at(unseen[row], beta[row]))
     assert points.gradient[0] == approx(likelihood.at(0.0, beta[0]).gradient)
@@ -55,26 +54,62 @@ def test_a_stack_gives_the_solver_s_own_points(seed):
 def test_padded_surveys_reach_the_solver_s_own_peaks(scenario):
     asked = Specification("y" if scenario == "A" else "x + y")
     problems = [asked.problem(asked.design(cm.simulate(scenario, 300, s))) for s in range(12)]
-    finished = 0
-    for (likelihood, starts), (_, ahead) in zip(
+    arrived = 0
+    for (likelihood, starts), (_, ready) in zip(
         problems, with_head_starts(problems, 300), strict=True
     ):
-        assert len(ahead.reached) == 2
-        for point in ahead.reached:
+        (peak, ridge, _), unseen = ready.ahead, 300 - likelihood.n
+        for point in (peak, ridge[unseen]):
             assert_same(point, likelihood.at(point.unseen, point.beta))
-        finished += climb(likelihood, ahead.reached[0]) is ahead.reached[0]
-        alone, helped = (maximise(likelihood, each, tested=300) for each in (starts, ahead))
+        arrived += search.along_ridge(likelihood, ready, peak, unseen) is ridge[unseen]
+        alone, helped = (maximise(likelihood, each, tested=300) for each in (starts, ready))
         assert helped.estimate == approx(alone.estimate, rel=1e-5)
         assert helped.ratio(300) == approx(alone.ratio(300), abs=1e-6)
-    assert len(problems) - finished < lockstep.FEWEST
+    assert len(problems) - arrived < lockstep.FEWEST
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize(("model", "K"), [("x", 2), ("x", 50), ("x + g", 3), ("x + g", 10)])
+def test_wide_searches_side_by_side_end_where_single_ones_do(model, K, monkeypatch):
+    asked, tested = Specification(model), 150
+    designs = [asked.design(hard_survey(seed, [model], occasions=[K])[0]) for seed in range(12)]
+    alone = [maximise(*asked.problem(design), tested=tested) for design in designs]
+    own_restarts, approach_from = [], search.approach_from
+
+    def spy(likelihood, places, *how):
+        own_restarts.extend(places)
+        return approach_from(likelihood, places, *how)
+
+    monkeypatch.setattr(search, "approach_from", spy)
+    for ours, theirs in zip(asked.profiles(designs, tested), alone, strict=True):
+        assert ours.wide == theirs.wide and ours.estimate == approx(theirs.estimate, rel=1e-4)
+        assert ours.ratio(tested) == approx(theirs.ratio(tested), abs=1e-5)
+        assert [p.loglik for p in ours.ends] == approx([p.loglik for p in theirs.ends], abs=1e-5)
+    assert sum(each.wide for each in alone) > 6 and not own_restarts
+
+
+@pytest.mark.parametrize("seed", range(19))
 def test_restarts_in_lockstep_end_where_single_ones_do(seed, monkeypatch):
-    survey, model = hard_survey(seed)
+    survey, model = hard_survey(seed) if seed < 15 else odd_survey(seed, ["x + mixture(2)"])
     together = answer(cm.fit(survey, model))
     monkeypatch.setattr(lockstep, "SMALL", 0)
     assert together == approx(answer(cm.fit(survey, model)), rel=1e-4)
+
+
+def test_checks_that_refit_side_by_side_give_what_single_refits_do(monkeypatch):
+    fit = cm.fit(hard_survey(2, ["x + g"], occasions=[5])[0], "x + g")
+
+    def checks():
+        check = cm.check_fit(fit, 19)
+        return (
+            pd.DataFrame({"p": [check.p_value], "failed": check.failed}),
+            cm.abundance_by_group(fit, "g", 12),
+            cm.influence(fit, 12).table,
+        )
+
+    together = checks()
+    monkeypatch.setattr("capmiss_lib.estimation.together.ANIMALS_AT_ONCE", 1)
+    for ours, theirs in zip(together, checks(), strict=True):
+        pd.testing.assert_frame_equal(ours, theirs, rtol=1e-4, atol=1e-3)
 
 
 def test_the_solver_takes_over_where_a_stack_fails(monkeypatch):
@@ -117,6 +152,8 @@ def test_the_sparse_form_equals_the_dense(more, tilted, monkeypatch):
             return tilt(design, np.sin(design.z[:, 0, 1]))
         return design.likelihood(), starts_of(design)
 
+    if tilted:  # The columns of a large survey's equations are solved a few at a time.
+        monkeypatch.setattr("capmiss_lib.core.sparse.CACHED", 2_000)
     monkeypatch.setattr("capmiss_lib.design.design.DENSE_WORK", 0)
     sparse, starts = problem()
     monkeypatch.setattr("capmiss_lib.design.design.DENSE_WORK", 1e99)

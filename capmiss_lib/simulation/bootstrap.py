@@ -1,0 +1,46 @@
+"""The parametric bootstrap: a fit repeated on surveys that are simulated from it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from capmiss_lib.errors import CapmissError, attempt, attempt_each
+from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.specification import Specification
+from capmiss_lib.estimation.together import side_by_side
+from capmiss_lib.simulation.from_fit import scenario_of
+from capmiss_lib.simulation.parallel import repeat
+from capmiss_lib.simulation.scenario import Columns, Scenario
+from capmiss_lib.simulation.sources import true_size
+
+T = TypeVar("T")
+
+
+class Bootstrap(NamedTuple):
+    scenario: Scenario
+    size: int
+    specification: Specification
+    thorough: bool
+    """As for `maximise`."""
+
+    @classmethod
+    def of(cls, fit: Fit, thorough: bool = True) -> "Bootstrap":
+        scenario = scenario_of(fit)
+        size = true_size(fit, None, scenario.occasions)
+        return cls(scenario, size, Specification.of(fit), thorough)
+
+    def measure(
+        self, statistic: Callable[[Fit, Columns], T], failure: T, runs: int, seed: int, workers: int
+    ) -> list[T]:
+        """The statistic of each run's fit and true population, or `failure` if it has no fit."""
+
+        def batch(rngs: Sequence[np.random.Generator]) -> Iterator[T]:
+            for some in side_by_side(rngs, self.size):
+                draws = [attempt(self.scenario.draw, self.size, rng) for rng in some]
+                surveys = list(attempt_each(lambda draw: draw.survey, draws))
+                fits = self.specification.estimates(surveys, self.thorough)
+                found = attempt_each(lambda fit, draw: statistic(fit, draw.population), fits, draws)
+                yield from (failure if isinstance(each, CapmissError) else each for each in found)
+
+        return repeat([(batch, ())], runs, seed, workers, batched=True)[0]
