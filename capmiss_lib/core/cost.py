@@ -4,12 +4,19 @@ The times are those of an ordinary laptop, and may be too low by a factor of fou
 so a model is refused on every computer or on none.
 """
 
+from typing import Any
+
+from capmiss_lib.core.joint import Block, JointLikelihood
 from capmiss_lib.core.likelihood import Likelihood, Surface
 from capmiss_lib.core.match import Match
 from capmiss_lib.core.search import Starts
 from capmiss_lib.errors import ModelError
 
 MOST_HOURS = 1.0
+STEPS = 12
+"""Evaluations of ℓ in a climb."""
+CALLS = 4e-4
+"""Seconds that even the smallest evaluation spends calling NumPy."""
 
 
 def require_time(likelihood: Surface, starts: Starts, wide: bool) -> None:
@@ -28,14 +35,38 @@ def require_time(likelihood: Surface, starts: Starts, wide: bool) -> None:
         )
 
 
+def require_joint_time(joint: JointLikelihood, starts: Starts, wide: bool) -> None:
+    if (hours := joint_seconds(joint, starts, wide) / 3600) > MOST_HOURS:
+        raise ModelError(
+            f"An interval for each of these {len(joint.caught):,} surveys would take roughly "
+            f"{hours + 0.5:,.0f} hours. Share the model among fewer surveys at a time, such as one "
+            "region's, or use a model with fewer terms."
+        )
+
+
 def seconds(likelihood: Likelihood, starts: Starts, wide: bool) -> float:
     """For the peak and both limits."""
-    (cells, records), parameters = likelihood.match.allowed.shape, len(starts.lean)
-    of_model = 25 * likelihood.model.size + 0.3 * records * parameters**2
-    if isinstance(likelihood.match, Match):
-        nanoseconds = of_model + 0.25 * records * cells**2 + 0.05 * cells**3
-    else:  # The model is asked once for each of its few rows.
-        nanoseconds = 3 * of_model + 20 * likelihood.match.allowed.nnz * (5 + parameters)
     restarts = 32 * len(starts.slopes) + 5 * len(starts.labels)
     climbs = (3 + wide * restarts) * (1 + 4 * starts.has_plateau)
-    return 12 * climbs * nanoseconds / 1e9
+    return STEPS * climbs * _evaluation(likelihood, len(starts.lean))
+
+
+def joint_seconds(joint: JointLikelihood, starts: Starts, wide: bool) -> float:
+    """For the limits of every survey and of the total. Each survey adds a row to the Hessian."""
+    surveys, unknowns = len(joint.caught), len(starts.lean) + 1
+    parameters = max(unknowns - surveys, 1)
+    blocks = sum(CALLS + _evaluation(block, parameters) for block in joint.blocks)
+    climbs = len(starts.shapes(joint.caught.sum() + 1)) + wide * 10 * len(starts.slopes)
+    climbs *= 1 + 4 * starts.has_plateau
+    return (surveys + 1) * STEPS * climbs * (blocks + 0.4e-9 * unknowns**3)
+
+
+def _evaluation(part: Likelihood | Block, parameters: int) -> float:
+    """The seconds of one."""
+    allowed: Any = part.match.allowed
+    cells, records = allowed.shape
+    of_model = 25 * part.model.size + 0.3 * records * parameters**2
+    if isinstance(part.match, Match):
+        return (of_model + 0.25 * records * cells**2 + 0.05 * cells**3) / 1e9
+    # The model is asked once for each of its few rows.
+    return (3 * of_model + 20 * allowed.nnz * (5 + parameters)) / 1e9

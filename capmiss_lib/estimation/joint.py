@@ -14,6 +14,7 @@ from capmiss_lib.common.arrays import Bools, Floats
 from capmiss_lib.common.note import Note
 from capmiss_lib.common.progress import stage
 from capmiss_lib.common.text import counted, listing
+from capmiss_lib.core.cost import require_joint_time
 from capmiss_lib.core.profile import Profile, maximise
 from capmiss_lib.core.solver import uphill_inverse
 from capmiss_lib.core.targets import Quotient, Target, Targeted, Total, retarget
@@ -212,10 +213,10 @@ def fit_stack(stack: Stack, asked: Specification) -> JointFit:
         target = Total(
             stack.caught, np.ones(len(stack.labels), dtype=bool), stack.caught / stack.occasions
         )
-        likelihood = Targeted(design.likelihood(), target)
-        profile = maximise(
-            likelihood, joint_starts(design, len(target.free)), normal_quantile(asked.level)
-        )
+        joint, starts = design.likelihood(), joint_starts(design, len(target.free))
+        require_joint_time(joint, starts, starts.weak)
+        profile = maximise(Targeted(joint, target), starts, normal_quantile(asked.level))
+        require_joint_time(joint, starts, profile.wide)  # A flat profile is searched widely too.
     fit = JointFit(asked.model, tuple(asked.strata), asked.level, design, profile)
     fit._require_determined()
     return fit

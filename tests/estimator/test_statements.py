@@ -139,6 +139,15 @@ def test_a_search_of_hours_is_refused_before_it_begins(monkeypatch):
         cm.fit(survey, "trap * x")
 
 
+def test_a_table_of_surveys_that_takes_hours_is_refused_before_the_fit(monkeypatch):
+    survey = cm.Survey([1, 1, 2, 3], 3, pd.DataFrame())
+    monkeypatch.delattr("capmiss_lib.core.joint.JointLikelihood.at")
+    with pytest.raises(cm.CapmissError, match=r"1,200 surveys would take roughly \d hours. Share"):
+        cm.fit_jointly(dict.fromkeys(map(str, range(1_200)), survey))
+    with pytest.raises(AttributeError):  # This one is begun.
+        cm.fit_jointly(dict.fromkeys(map(str, range(300)), survey))
+
+
 def test_the_answer_comes_first_and_names_stay_text(survey):
     fit = cm.fit(with_columns(survey, **{"<script>": survey.covariates["y"]}), "`<script>`")
     headline = f"Abundance {fit.abundance:.1f} [{fit.interval()[0]:.1f}, {fit.interval()[1]:.1f}]"
