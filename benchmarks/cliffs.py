@@ -35,6 +35,8 @@ WEAK = [
     ("boundary_ties", 200, "x + g"),
     ("rare_group_no_estimate", 5, "x + g"),
 ]
+PATIENCE = 150
+"""Seconds. 79758af never finishes the frequency table on some machines."""
 Work = Callable[[], list[float]]
 """What is timed. It returns its answers."""
 
@@ -134,7 +136,11 @@ def measure_here(name: str) -> None:
 def measure(name: str, library: Path) -> tuple[float, list[float]]:
     settings = {"PYTHONPATH": str(library), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     call = [sys.executable, __file__, "--here", name]
-    return json.loads(subprocess.check_output(call, env=os.environ | settings))
+    try:
+        limit = None if library == ROOT else PATIENCE
+        return json.loads(subprocess.check_output(call, env=os.environ | settings, timeout=limit))
+    except subprocess.TimeoutExpired:
+        return math.inf, []
 
 
 def main() -> int:
@@ -157,6 +163,9 @@ def main() -> int:
             runs = [measure(name, each) for each in (Path(earlier), ROOT) * options.repeats]
             times, (old, new, *_) = zip(*runs, strict=True)
             then, now = np.mean(times[::2]), np.mean(times[1::2])
+            if math.isinf(then):
+                print(f"{name:<16}{f'>{PATIENCE}':>8}{now:>8.2f}", flush=True)
+                continue
             agree = partial(math.isclose, rel_tol=1e-4, abs_tol=1e-3)
             differ = sum(not agree(*pair) for pair in zip(old, new, strict=True))
             shares = f"{now / then:>8.3f}{WORK[name][0]:>8.3f}"
