@@ -3,6 +3,8 @@
 Each seeded survey is searched again from many random starts, on a ladder of values of ν.
 
     python benchmarks/search.py --surveys 1000 [--only random,mixture]
+
+The family "side by side" instead holds the search of many surveys at once to that of each alone.
 """
 
 import argparse
@@ -11,15 +13,19 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
 
 import capmiss_lib as cm
+from capmiss_lib.core.profile import Profile
 from capmiss_lib.core.search import distinct, first_climbs
 from capmiss_lib.core.solver import climb
+from capmiss_lib.design.design import Design
 from capmiss_lib.design.starts import starts_of
+from capmiss_lib.estimation.specification import Specification
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "estimator"))
 from hard_surveys import busy_survey, hard_survey, odd_survey
@@ -106,19 +112,40 @@ def audit(seed: int, family: str, restarts: int) -> list[str]:
     return [name for name, happened in faults.items() if happened]
 
 
+def side_by_side(seeds: range) -> list[list[str]]:
+    """The estimate, and R′ at twice the largest catch, as a study finds them."""
+    asked = Specification("x + g" if seeds.start // len(seeds) % 2 else "x")
+    designs = [asked.design(hard_survey(seed, [asked.model], (10, 120))[0]) for seed in seeds]
+    tested = 2 * max(design.survey.n for design in designs)
+
+    def faults(design: Design, together: Profile | cm.CapmissError) -> list[str]:
+        answers = [
+            [np.nan] * 3
+            if isinstance(each, cm.CapmissError)
+            else [np.log(each.estimate), each.peak.loglik, each.ratio(tested)]
+            for each in (together, *asked.profiles([design], tested))
+        ]
+        return [] if np.allclose(*answers, rtol=0, atol=1e-3) else [f"differs ({answers})"]
+
+    return list(map(faults, designs, asked.profiles(designs, tested)))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--surveys", type=int, default=1000, help="of each family")
     parser.add_argument("--first-seed", type=int, default=100_000)
     parser.add_argument("--restarts", type=int, default=12, help="at each value of ν")
     parser.add_argument("--workers", type=int, default=-1)
-    parser.add_argument("--only", default=",".join(FAMILIES))
+    parser.add_argument("--only", default=",".join([*FAMILIES, "side by side"]))
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.surveys)
     for family in options.only.split(","):
-        results = Parallel(options.workers)(
-            delayed(audit)(s, family, options.restarts) for s in seeds
-        )
+        run = Parallel(options.workers)
+        if family == "side by side":
+            batches = (seeds[first : first + 100] for first in range(0, len(seeds), 100))
+            results = list(chain(*run(map(delayed(side_by_side), batches))))
+        else:
+            results = run(delayed(audit)(s, family, options.restarts) for s in seeds)
         print(f"{family}: {len(seeds)} surveys,", dict(Counter(x for r in results for x in r)))
         for seed, faults in zip(seeds, results, strict=True):
             if set(faults) - {"searched widely", "one search too low"}:

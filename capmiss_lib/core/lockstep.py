@@ -84,7 +84,8 @@ def _ascend(
             unseen = old.unseen + (old.unseen + 0.5) * np.expm1(step[rows, 0])
             unseen = np.minimum(unseen * (unseen > 1e-12), most[rows])
             if goals is not None:
-                unseen = np.where(np.isclose(unseen, goals[rows], 1e-9, 1e-9), goals[rows], unseen)
+                goal = goals[rows]
+                unseen = np.where(np.abs(unseen - goal) < 1e-9 * (1 + goal), goal, unseen)
             new = stack.at(owners[rows], unseen, old.beta + step[rows, 1:], old)
             least = np.where(promise[rows] < np.inf, old.loglik + 1e-4 * promise[rows], -np.inf)
             rose = new.loglik > least - 1e-11

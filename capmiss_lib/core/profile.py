@@ -54,7 +54,8 @@ class Profile:
     peaks: list[Point]
     """The maxima, the highest first."""
     ends: list[Point]
-    """The best points at ν = n and at the search limit; none unless the search went there."""
+    """The best points at ν = n and at the search limit, if the search went there. A lone one is
+    only a point far out that another profile found."""
     wide: bool
     """Whether restarts vary the slopes, as well as the shape."""
     _limits: dict[float, tuple[float, Point]] = field(default_factory=dict)
@@ -180,6 +181,9 @@ class Profile:
 
     def _best_beside(self, point: Point, sizes: tuple[float, ...] = FEW_SLOPES) -> Point:
         """The best point at this ν on any ridge."""
+        for end in self.ends if len(self.ends) == 2 else ():  # Restarts were made there.
+            if end.unseen == point.unseen:
+                return max(point, end, key=lambda each: each.loglik)
         return restarts(self.likelihood, self.starts, (point, sizes * self.wide))[0][0]
 
     def _ratio(self, point: Point) -> float:

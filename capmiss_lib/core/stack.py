@@ -121,8 +121,9 @@ class Stack:
         G_vbeta = by_cell + B @ by_record.mT
         G_betabeta = curvature + (by_record / real[:, None]) @ by_record.mT
         G_betabeta -= (scores * copies[:, None]) @ scores.mT
-        first_cell = np.broadcast_to(np.eye(sizes.shape[1], 1), (*sizes.shape, 1))
-        slopes = _solve_cells(B @ shares.mT, sizes, np.concatenate((-first_cell, G_vbeta), axis=2))
+        right = np.concatenate((np.zeros((*sizes.shape, 1)), G_vbeta), axis=2)
+        right[:, 0, 0] = -1.0
+        slopes = _solve_cells(B @ shares.mT, sizes, right)
         slopes[:, :, 0] -= 1 / abundance
         slopes[:, 0, 0] += 1 / sizes[:, 0]
 
