@@ -1,7 +1,6 @@
 """Does the answer hang on one animal?"""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,11 +12,9 @@ from capmiss_lib.common.progress import steps
 from capmiss_lib.design.basis import record_means
 from capmiss_lib.design.design import Design
 from capmiss_lib.design.labels import label_rows
-from capmiss_lib.errors import CapmissError, ModelError, within_memory
+from capmiss_lib.errors import ModelError, within_memory
 from capmiss_lib.estimation.results import Fit, check_fitted
 from capmiss_lib.estimation.specification import Specification
-from capmiss_lib.estimation.together import side_by_side
-from capmiss_lib.survey import Survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +42,8 @@ def influence(fit: Fit, refits: int = 200) -> Influence:
     _, rows, alike = np.unique(kind, return_index=True, return_counts=True)
     chosen = np.argsort(-_suspicion(fit)[rows], kind="stable")
     chosen = chosen[: check_whole(refits, "number of refits")]
-    entries, without = [], _without_each(Specification.of(fit), survey, rows[chosen])
+    rests = (survey.subset(np.arange(survey.n) != row) for row in rows[chosen])
+    entries, without = [], Specification.of(fit).estimates(rests)
     for place, refit in zip(steps(chosen, "Leaving out an animal"), without, strict=True):
         row, count = rows[place], alike[place]
         estimate, failure = (
@@ -63,11 +61,6 @@ def influence(fit: Fit, refits: int = 200) -> Influence:
     least = survey.describe_animal(int(np.flatnonzero(design.complete)[caught.argmin()]))
     examined = int(alike[chosen].sum())
     return Influence(float(caught.min()), least, examined, table.reset_index(drop=True))
-
-
-def _without_each(asked: Specification, survey: Survey, rows: Ints) -> Iterator[Fit | CapmissError]:
-    for some in side_by_side(rows.tolist(), survey.n):
-        yield from asked.estimates([survey.subset(np.arange(survey.n) != row) for row in some])
 
 
 def _kinds(design: Design) -> Ints:

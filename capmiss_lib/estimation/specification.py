@@ -14,9 +14,9 @@ from capmiss_lib.core.profile import Profile, maximise
 from capmiss_lib.core.search import Starts
 from capmiss_lib.design.design import Design, design_for
 from capmiss_lib.design.starts import starts_of
-from capmiss_lib.errors import CapmissError, InputError, attempt_each, value
+from capmiss_lib.errors import CapmissError, InputError, attempt, attempt_each, value
 from capmiss_lib.estimation.results import Fit
-from capmiss_lib.estimation.together import with_head_starts
+from capmiss_lib.estimation.together import Designed, side_by_side, with_head_starts
 from capmiss_lib.estimation.wald import by_imputing, by_weighting
 from capmiss_lib.survey.survey import Survey, check_survey
 
@@ -52,12 +52,20 @@ class Specification:
         return value(next(self.estimates([survey])))
 
     def estimates(
-        self, surveys: Sequence[Survey | CapmissError], thorough: bool = True
+        self, surveys: Iterable[Survey | CapmissError], thorough: bool = True
     ) -> Iterator[Fit | CapmissError]:
         """The same for several. See `maximise` for `thorough`."""
-        designs = list(attempt_each(self.design, surveys))
-        solutions = self.profiles(designs, thorough=thorough)
-        return attempt_each(self._result, solutions, surveys, designs)
+        for some in side_by_side(self.designed(surveys)):
+            own, designs = zip(*some, strict=True)
+            solutions = self.profiles(designs, thorough=thorough)
+            yield from attempt_each(self._result, solutions, own, designs)
+
+    def designed(self, surveys: Iterable[Survey | CapmissError]) -> Iterator[Designed]:
+        for survey in surveys:
+            yield (
+                survey,
+                survey if isinstance(survey, CapmissError) else attempt(self.design, survey),
+            )
 
     def design(self, survey: Survey) -> Design:
         """The design of the animals that this method uses."""
@@ -81,9 +89,8 @@ class Specification:
     ) -> Iterator[Profile | CapmissError]:
         """`maximise` for several surveys, which share what work they can."""
         problems = list(attempt_each(self.problem, designs))
-        ready = iter(
-            with_head_starts([p for p in problems if isinstance(p, tuple)], tested, thorough)
-        )
+        posed = [each for each in problems if not isinstance(each, CapmissError)]
+        ready = iter(with_head_starts(posed, tested, thorough))
         return attempt_each(lambda _: maximise(*next(ready), None, tested, thorough), problems)
 
     def problem(self, design: Design) -> tuple[Likelihood, Starts]:

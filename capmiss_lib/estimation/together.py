@@ -1,14 +1,14 @@
 """A head start for the fits of many small surveys, whose climbs are made as one stack."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from capmiss_lib.capture.binomial import Binomial
-from capmiss_lib.common.arrays import Ints, slices
+from capmiss_lib.common.arrays import Ints
 from capmiss_lib.common.groups import grouped
 from capmiss_lib.core.likelihood import Likelihood
 from capmiss_lib.core.lockstep import FEWEST, approach, follow_all, is_small
@@ -25,17 +25,29 @@ from capmiss_lib.core.search import (
 )
 from capmiss_lib.core.solver import climb
 from capmiss_lib.core.stack import Stack, padded
-from capmiss_lib.errors import ConvergenceError
+from capmiss_lib.design.design import Design
+from capmiss_lib.errors import CapmissError, ConvergenceError
+from capmiss_lib.survey import Survey
 
 Problem = tuple[Likelihood, Starts]
-T = TypeVar("T")
+Designed = tuple[Survey | CapmissError, Design | CapmissError]
 
-ANIMALS_AT_ONCE = 50_000
+ROOM = 1_000_000
+"""About the most numbers that the surveys being fitted at once may hold."""
 
 
-def side_by_side(items: Sequence[T], animals: int) -> list[Sequence[T]]:
-    """In portions that are small enough to be fitted at once, if each has this many animals."""
-    return [items[some] for some in slices(len(items), ANIMALS_AT_ONCE / animals)]
+def side_by_side(designed: Iterable[Designed]) -> Iterator[list[Designed]]:
+    """The surveys with their designs, as many at a time as there is room for."""
+    some, held = [], 0
+    for survey, design in designed:
+        some.append((survey, design))
+        if isinstance(design, Design):
+            held += math.prod(design.z.shape) + design.survey.n * (1 + len(design.cells.example))
+        if held > ROOM:
+            yield some
+            some, held = [], 0
+    if some:
+        yield some
 
 
 def with_head_starts(

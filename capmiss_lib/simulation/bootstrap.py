@@ -5,10 +5,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from capmiss_lib.common.arrays import slices
 from capmiss_lib.errors import CapmissError, attempt, attempt_each
 from capmiss_lib.estimation.results import Fit
 from capmiss_lib.estimation.specification import Specification
-from capmiss_lib.estimation.together import side_by_side
+from capmiss_lib.estimation.together import ROOM
 from capmiss_lib.simulation.from_fit import scenario_of
 from capmiss_lib.simulation.parallel import repeat
 from capmiss_lib.simulation.scenario import Columns, Scenario
@@ -36,9 +37,9 @@ class Bootstrap(NamedTuple):
         """The statistic of each run's fit and true population, or `failure` if it has no fit."""
 
         def batch(rngs: Sequence[np.random.Generator]) -> Iterator[T]:
-            for some in side_by_side(rngs, self.size):
-                draws = [attempt(self.scenario.draw, self.size, rng) for rng in some]
-                surveys = list(attempt_each(lambda draw: draw.survey, draws))
+            for some in slices(len(rngs), ROOM / self.size):
+                draws = [attempt(self.scenario.draw, self.size, rng) for rng in rngs[some]]
+                surveys = attempt_each(lambda draw: draw.survey, draws)
                 fits = self.specification.estimates(surveys, self.thorough)
                 found = attempt_each(lambda fit, draw: statistic(fit, draw.population), fits, draws)
                 yield from (failure if isinstance(each, CapmissError) else each for each in found)

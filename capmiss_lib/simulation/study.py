@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from capmiss_lib.common.arguments import as_items, as_names, normal_quantile
 from capmiss_lib.core.comparators import WaldEstimate
 from capmiss_lib.core.profile import Profile
 from capmiss_lib.design.design import Design
-from capmiss_lib.errors import CapmissError, InputError, attempt, attempt_each, value
+from capmiss_lib.errors import CapmissError, InputError, attempt_each, value
 from capmiss_lib.estimation.results import Fit
 from capmiss_lib.estimation.specification import Specification, check_method
 from capmiss_lib.estimation.together import side_by_side
@@ -141,11 +142,12 @@ def runs_of(
     """For each generator, one survey's outcome by each method."""
     asked = [Specification(scenario.model, method, scenario.strata) for method in methods]
     widest = next((each for each in asked if each.method != "cc"), asked[0])
-    for some in side_by_side(rngs, abundance):
-        surveys = [attempt(lambda rng: scenario.draw(abundance, rng).survey, rng) for rng in some]
-        designs = list(attempt_each(widest.design, surveys))
+    drawn = attempt_each(lambda rng: scenario.draw(abundance, rng).survey, rngs)
+    remaining = iter(rngs)
+    for some in side_by_side(widest.designed(drawn)):
+        (surveys, designs), own = zip(*some, strict=True), list(islice(remaining, len(some)))
         outcomes = (
-            _outcomes(each, attempt_each(partial(_design, each), surveys, designs), abundance, some)
+            _outcomes(each, attempt_each(partial(_design, each), surveys, designs), abundance, own)
             for each in asked
         )
         yield from zip(*outcomes, strict=True)

@@ -17,7 +17,7 @@ from capmiss_lib.design.design import design_for
 from capmiss_lib.design.starts import starts_of
 from capmiss_lib.design.tilt import tilt
 from capmiss_lib.estimation.specification import Specification
-from capmiss_lib.estimation.together import with_head_starts
+from capmiss_lib.estimation.together import ROOM, side_by_side, with_head_starts
 
 MODELS = ("x", "x + g", "x + time + behaviour", "x + mixture(2)", "x + inflated(caught)")
 
@@ -107,9 +107,24 @@ def test_checks_that_refit_side_by_side_give_what_single_refits_do(monkeypatch):
         )
 
     together = checks()
-    monkeypatch.setattr("capmiss_lib.estimation.together.ANIMALS_AT_ONCE", 1)
+    monkeypatch.setattr("capmiss_lib.estimation.together.ROOM", 1)
     for ours, theirs in zip(together, checks(), strict=True):
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-4, atol=1e-3)
+
+
+def test_a_study_does_not_depend_on_how_many_surveys_there_is_room_for(monkeypatch):
+    def study():
+        return cm.run_study("C", 200, 7, progress=False).runs
+
+    expected = study()
+    monkeypatch.setattr("capmiss_lib.estimation.together.ROOM", 2_000)
+    pd.testing.assert_frame_equal(study(), expected, rtol=1e-4, atol=1e-4)
+
+
+def test_designs_with_many_states_are_not_all_held_at_once():
+    survey, _ = hard_survey(0, ["x + time"], caught=(300, 400), occasions=[50])
+    portions = side_by_side(Specification("x + time").designed([survey] * 20))
+    assert max(sum(design.z.size for _, design in some) for some in portions) < 2 * ROOM
 
 
 def test_the_solver_takes_over_where_a_stack_fails(monkeypatch):
