@@ -46,7 +46,7 @@ def require_joint_time(joint: JointLikelihood, starts: Starts, wide: bool) -> No
 
 def seconds(likelihood: Likelihood, starts: Starts, wide: bool) -> float:
     """For the peak and both limits."""
-    restarts = 32 * len(starts.slopes) + 5 * len(starts.labels)
+    restarts = 36 * len(starts.slopes) + 5 * len(starts.labels)
     climbs = (3 + wide * restarts) * (1 + 4 * starts.has_plateau)
     return STEPS * climbs * _evaluation(likelihood, len(starts.lean))
 

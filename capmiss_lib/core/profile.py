@@ -11,7 +11,6 @@ from capmiss_lib.core.cost import require_time
 from capmiss_lib.core.likelihood import Point, Surface
 from capmiss_lib.core.search import (
     FEW_SLOPES,
-    MANY_SLOPES,
     TIE,
     Starts,
     along_ridge,
@@ -20,6 +19,7 @@ from capmiss_lib.core.search import (
     first_climbs,
     is_flat,
     leans_on_one_record,
+    look_closely,
     restarts,
 )
 from capmiss_lib.core.solver import (
@@ -146,8 +146,10 @@ class Profile:
         for _ in range(20):
             unseen, point = self._cross(point, cut, direction)
             # Ridges part as ν grows, so a finite upper limit gets the closest look.
-            far_out = direction > 0 and point.unseen != self._bound(direction)
-            better = self._best_beside(point, MANY_SLOPES if far_out else FEW_SLOPES)
+            if self.wide and direction > 0 and point.unseen != self._bound(direction):
+                better = look_closely(self.likelihood, self.starts, point)
+            else:
+                better = self._best_beside(point)
             if better.loglik < point.loglik + TIE or point.unseen == self._bound(direction):
                 self._require_below_peak(better)
                 return unseen, verify(self.likelihood, better, hold=True)
@@ -179,12 +181,12 @@ class Profile:
             point = follow(self.likelihood, point, unstretch(self.likelihood, direction * t))
         raise ConvergenceError("The end of the interval was not found; simplify the model.")
 
-    def _best_beside(self, point: Point, sizes: tuple[float, ...] = FEW_SLOPES) -> Point:
+    def _best_beside(self, point: Point) -> Point:
         """The best point at this ν on any ridge."""
         for end in self.ends if len(self.ends) == 2 else ():  # Restarts were made there.
             if end.unseen == point.unseen:
                 return max(point, end, key=lambda each: each.loglik)
-        return restarts(self.likelihood, self.starts, (point, sizes * self.wide))[0][0]
+        return restarts(self.likelihood, self.starts, (point, FEW_SLOPES * self.wide))[0][0]
 
     def _ratio(self, point: Point) -> float:
         self._require_below_peak(point)

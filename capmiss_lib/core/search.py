@@ -232,6 +232,15 @@ def restarts(
     ]
 
 
+def look_closely(likelihood: Surface, starts: Starts, point: Point) -> Point:
+    """The best point at this ν. A ridge may need two slopes at once, so some start from its own."""
+    places = restart_places(likelihood, starts, (point.unseen, point.beta), MANY_SLOPES)
+    if len(starts.slopes) > 1:
+        own = starts.shapes(likelihood.n + point.unseen)[0] + starts.centring @ point.beta
+        places += [(point.unseen, own + tilt) for tilt in _tilts(starts, FEW_SLOPES)]
+    return _climbs(likelihood, point, _set_out(likelihood, starts, places, hold=True), hold=True)[0]
+
+
 def restart_places(
     likelihood: Surface, starts: Starts, beside: Place, sizes: Sequence[float]
 ) -> list[Place]:

@@ -106,3 +106,10 @@ def test_a_bracket_lost_in_rounding_is_an_error_and_no_division_by_zero():
     A, unseen = np.array([[1, 0.5, 0.2]]), np.array([1e17])
     with pytest.raises(cm.CapmissError, match="did not settle"):
         solve_dual(A, unseen, np.ones(3), 1e17 + 3, unseen / 10, 0.5)
+
+
+def test_an_upper_limit_on_a_ridge_that_needs_two_slopes():
+    """Brute force found it. Restarts in one slope at a time give 1,373.3."""
+    models = ("x + behaviour", "x + time", "x + g + behaviour", "x + time + behaviour")
+    survey, model = hard_survey(700_096, models, caught=(15, 200), occasions=(3, 5, 8))
+    assert cm.fit(survey, model).interval()[1] == pytest.approx(1377.5, abs=0.1)
