@@ -95,6 +95,18 @@ def test_restarts_in_lockstep_end_where_single_ones_do(seed, monkeypatch):
     assert together == approx(answer(cm.fit(survey, model)), rel=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_restarting_again_at_the_ends_of_the_range_would_find_nothing_new(seed):
+    profile = cm.fit(*hard_survey(seed, caught=(10, 30)))._solution
+    assert len(profile.ends) == 2
+    for end in profile.ends:
+        [[again, *_]] = search.restarts(
+            profile.likelihood, profile.starts, (end, search.FEW_SLOPES)
+        )
+        expected = 2 * (profile.peak.loglik - again.loglik)
+        assert profile.ratio(profile.likelihood.n + end.unseen) == approx(expected, abs=1e-5)
+
+
 def test_checks_that_refit_side_by_side_give_what_single_refits_do(monkeypatch):
     fit = cm.fit(hard_survey(2, ["x + g"], occasions=[5])[0], "x + g")
 
