@@ -1,8 +1,10 @@
 """The profile of ℓ in ν: its peak, the ratio R′(ν), and the limits of equation (9)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -58,6 +60,8 @@ class Profile:
     only a point far out that another profile found."""
     wide: bool
     """Whether restarts vary the slopes, as well as the shape."""
+    rivals: Sequence[Point] = ()
+    """Points at which another ridge was found above the first. It need have no peak of its own."""
     _limits: dict[float, tuple[float, Point]] = field(default_factory=dict)
     _ratios: dict[float, float] = field(default_factory=dict)
     _visited: dict[int, dict[float, Point]] = field(default_factory=dict)
@@ -74,13 +78,13 @@ class Profile:
     def ratio(self, abundance: float) -> float:
         """R′(ν)."""
         if abundance not in self._ratios:
-            best = self._best_beside(self._on_known_ridges(abundance))
+            best = self._best_beside(self._on_known_ridges(abundance - self.likelihood.n))
             self._ratios[abundance] = self._ratio(verify(self.likelihood, best, hold=True))
         return self._ratios[abundance]
 
     def rough_ratio(self, abundance: float) -> float:
         """R′(ν) with no restarts, which is quick, and too high if a ridge is still unknown."""
-        return self._ratio(self._on_known_ridges(abundance))
+        return self._ratio(self._on_known_ridges(abundance - self.likelihood.n))
 
     def root(self, abundance: float, rough: bool = False) -> float:
         """The z whose limit is this ν: the signed root of R′, or of a lower R′ further out."""
@@ -95,7 +99,7 @@ class Profile:
         unseen, best = abundances - self.likelihood.n, np.full(len(abundances), np.inf)
         ridges = [self.peak]
         if self.ends or len(self.starts.shapes(self.likelihood.n + 1)) > 1:
-            ridges = distinct(self.peaks + self.ends + [end for _, end in self._limits.values()])
+            ridges = distinct(self._ridges + self.ends + [end for _, end in self._limits.values()])
         order = np.argsort(unseen)
         for start in ridges:
             split = np.searchsorted(unseen[order], start.unseen)
@@ -114,18 +118,26 @@ class Profile:
             self._limits[z] = self._find_limit(self.peak.loglik - z**2 / 2, 1 if z > 0 else -1)
         return self._abundance(self._limits[z][0])
 
-    def _on_known_ridges(self, abundance: float) -> Point:
-        unseen = float(abundance - self.likelihood.n)
-        known = [end for end in self.ends[1:] if end.unseen == unseen]
-        reached = known or [self._from_peak(rank, unseen) for rank in range(len(self.peaks))]
+    @cached_property
+    def _ridges(self) -> list[Point]:
+        """A point on each that is known, the peak first."""
+        return [self.peak, *distinct([*self.peaks[1:], *self.rivals])]
+
+    def _on_known_ridges(self, unseen: float) -> Point:
+        if ends := [end for end in self.ends[1:] if end.unseen == unseen]:
+            return ends[0]
+        reached = [self._along(0, float(unseen))]
+        for rank in range(1, len(self._ridges)):
+            with suppress(ConvergenceError):  # Like a restart, it is only a candidate.
+                reached.append(self._along(rank, float(unseen)))
         return max(reached, key=lambda point: point.loglik)
 
-    def _from_peak(self, rank: int, unseen: float) -> Point:
-        """Follow one peak's ridge, from the last point on the way that is already known."""
-        peak = self.peaks[rank]
-        visited = self._visited.setdefault(rank, {peak.unseen: peak})
+    def _along(self, rank: int, unseen: float) -> Point:
+        """Follow one ridge, from the last point on the way that is already known."""
+        first = self._ridges[rank]
+        visited = self._visited.setdefault(rank, {first.unseen: first})
         if unseen not in visited:
-            low, high = sorted((peak.unseen, unseen))
+            low, high = sorted((first.unseen, unseen))
             last = min((u for u in visited if low <= u <= high), key=lambda u: abs(u - unseen))
             visited[unseen] = along_ridge(self.likelihood, self.starts, visited[last], unseen)
         return visited[unseen]
@@ -145,16 +157,22 @@ class Profile:
         point = max(inside, key=lambda point: direction * point.unseen)
         for _ in range(20):
             unseen, point = self._cross(point, cut, direction)
-            # Ridges part as ν grows, so a finite upper limit gets the closest look.
-            if self.wide and direction > 0 and point.unseen != self._bound(direction):
-                better = look_closely(self.likelihood, self.starts, point)
-            else:
-                better = self._best_beside(point)
+            better = self._best_at_limit(point, direction)
             if better.loglik < point.loglik + TIE or point.unseen == self._bound(direction):
                 self._require_below_peak(better)
                 return unseen, verify(self.likelihood, better, hold=True)
             point = better
         raise ConvergenceError("The end of the interval did not settle; simplify the model.")
+
+    def _best_at_limit(self, point: Point, direction: int) -> Point:
+        if point.unseen == self._bound(direction):
+            return self._best_beside(point)
+        if len(self._ridges) > 1:  # Another may be the last to fall below the cut.
+            point = max(point, self._on_known_ridges(point.unseen), key=lambda each: each.loglik)
+        # Ridges part as ν grows, so a finite upper limit gets the closest look.
+        if self.wide and direction > 0:
+            return look_closely(self.likelihood, self.starts, point)
+        return self._best_beside(point)
 
     def _cross(self, point: Point, cut: float, direction: int) -> tuple[float, Point]:
         """Where the ridge through `point` falls to ℓ = cut: ν − n, and the last point visited."""
@@ -229,14 +247,15 @@ def maximise(
         starts.weak or is_flat(likelihood, first) or leans_on_one_record(likelihood, first)
     )
     ends: list[Point] = []
+    rivals: list[Point] = []
     if wide or (thorough and starts.has_plateau):
         require_time(likelihood, starts, wide)
-        peaks, ends = explore(likelihood, starts, peaks, wide)
+        peaks, ends, rivals = explore(likelihood, starts, peaks, wide)
     for _ in range(10):
         # A profile that levels off has no peak, wherever on the plateau the climb stopped.
         if ends and ends[-1].loglik > peaks[0].loglik - TIE:
             peaks = [ends[-1], *(peak for peak in peaks if peak.loglik < ends[-1].loglik - TIE)]
-        profile = Profile(likelihood, starts, peaks, ends, wide)
+        profile = Profile(likelihood, starts, peaks, ends, wide, rivals)
         try:
             verify(likelihood, peaks[0], hold=peaks[0].unseen == likelihood.most_unseen)
             if z is not None:
@@ -246,7 +265,9 @@ def maximise(
                 profile.ratio(tested)
         except HigherPoint as higher:
             wide = True
-            more, ends = explore(likelihood, starts, [climb(likelihood, higher.point)], wide)
+            more, ends, rivals = explore(
+                likelihood, starts, [climb(likelihood, higher.point)], wide
+            )
             peaks = distinct(peaks + more)
         except TooCoarse:
             return maximise(likelihood.refined(), starts, z, tested, thorough)

@@ -266,11 +266,8 @@ def _tilts(starts: Starts, sizes: Sequence[float]) -> Floats:
 
 def explore(
     likelihood: Surface, starts: Starts, peaks: list[Point], wide: bool
-) -> tuple[list[Point], list[Point]]:
-    """The peaks, the best first, and the best point at each end of the range of ν.
-
-    Unless the search is `wide`, only the shape is varied.
-    """
+) -> tuple[list[Point], list[Point], list[Point]]:
+    """The `peaks`, `ends` and `rivals` of a Profile. Unless `wide`, only the shape is varied."""
     first = peaks[0]
     rungs = [likelihood.n * (factor - 1.0) for factor in RUNGS if wide and starts.has_plateau]
     ladder = [along_ridge(likelihood, starts, first, 0.0), first]
@@ -282,7 +279,12 @@ def explore(
     found = list(peaks)
     for start in distinct(candidates):
         found += _new_peak(likelihood, start, found, hold=False)
-    return distinct(found), [ridges[0][0], ridges[-1][0]]
+    rivals = [
+        best
+        for (best, *_), own in zip(ridges, ladder, strict=True)
+        if best.loglik > max(own.loglik + TIE, first.loglik - HOPELESS)
+    ]
+    return distinct(found), [ridges[0][0], ridges[-1][0]], rivals
 
 
 def distinct(points: Iterable[Point]) -> list[Point]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hard_surveys import hard_survey
+from hard_surveys import hard_survey, odd_survey
 from scipy.optimize import minimize
 from scipy.special import digamma, expit, gammaln
 from test_reference_values import HARD_ROWS, fit_hard
@@ -113,3 +113,22 @@ def test_an_upper_limit_on_a_ridge_that_needs_two_slopes():
     models = ("x + behaviour", "x + time", "x + g + behaviour", "x + time + behaviour")
     survey, model = hard_survey(700_096, models, caught=(15, 200), occasions=(3, 5, 8))
     assert cm.fit(survey, model).interval()[1] == pytest.approx(1377.5, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("seed", "models", "occasions", "upper"),
+    [
+        (900_040, ["behaviour", "x + behaviour", "x + g + behaviour"], (4, 5, 8, 18), 98.9),
+        (
+            900_097,
+            [f"{m} + mixture(2)" for m in ("1", "g", "x", "x", "x + g", "time", "x + behaviour")],
+            (4, 5, 8, 18, None),
+            534.8,
+        ),
+    ],
+)
+def test_an_upper_limit_on_a_lower_peak_s_ridge(seed, models, occasions, upper):
+    """Brute force found these. The nearest ridge, with restarts, gives 60.7 and 94.5."""
+    fit = cm.fit(*odd_survey(seed, models, occasions=occasions))
+    assert fit.interval()[1] == pytest.approx(upper, abs=0.1)
+    assert fit.profile(0.9 * upper)["ratio"].item() < 2 * HALF_CUT
