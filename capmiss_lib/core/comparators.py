@@ -65,8 +65,7 @@ class ConditionalFit(NamedTuple):
 
 def fit_conditional(z: Floats, captures: Ints, occasions: int, omega: Floats) -> ConditionalFit:
     """Solve Σ ω_i ψ_i = 0, by Newton's method on a concave function."""
-    # Beside any one capture, the other K − 1 occasions are plain trials.
-    g_start = (omega * captures @ (captures - 1) + 0.5) / (omega @ captures * (occasions - 1) + 1)
+    g_start = (omega @ (captures - 1) + 0.5) / (omega.sum() * occasions)
     beta, step, best = z.mean(axis=0) * math.log(g_start / (1 - g_start)), 0.0, -math.inf
     for _ in range(300):
         logit = z @ (beta + step)

@@ -26,7 +26,7 @@ from capmiss_lib.estimation.chances import FittedChances
 from capmiss_lib.estimation.intervals import OneModel
 from capmiss_lib.estimation.parameters import Parameters, finite
 from capmiss_lib.estimation.prediction import predict
-from capmiss_lib.estimation.stored import stored_estimate
+from capmiss_lib.estimation.stored import FORMAT
 from capmiss_lib.survey import Survey
 
 
@@ -188,18 +188,30 @@ class Fit(OneModel):
 
     def to_dict(self) -> dict[str, Any]:
         """The stored form, ready for JSON. `status` and `notes` explain each None."""
-        stored = stored_estimate(self, self.method) | {
+        lower, upper = self.interval()
+        return {
+            "format": FORMAT,
+            "n": self.n,
             "complete": self.complete,
             "occasions": self.survey.occasions,
             "model": self.model,
             "matched_on": list(self.matched_on),
+            "method": self.method,
+            "level": self.level,
             "seed": self.seed,
+            "status": self.status,
+            "abundance": finite(self.abundance),
+            "se": finite(self.se),
+            "lower": finite(lower),
+            "upper": finite(upper),
             "loglik": finite(self.loglik),
             "coefficients": self._parameters.stored(),
-        }
-        if MIXTURE in self._design.formula.wrappers:
-            stored["classes"] = self.classes.to_dict("index")
-        return stored
+            "notes": [str(note) for note in self.notes],
+        } | (
+            {"classes": self.classes.to_dict("index")}
+            if MIXTURE in self._design.formula.wrappers
+            else {}
+        )
 
     def _display(self) -> display.Display:
         return display.of_fit(self.to_dict())

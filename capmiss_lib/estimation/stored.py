@@ -14,7 +14,7 @@ _NUMBERS = ("abundance", "se", "lower", "upper")
 
 
 def stored_estimate(result: Any, method: str) -> dict[str, Any]:
-    """The keys that a fit, an average and a joint fit all have."""
+    """The keys of a Fit's stored form that an average and a joint fit have too."""
     numbers = zip(_NUMBERS, (result.abundance, result.se, *result.interval()), strict=True)
     return {
         "format": FORMAT,
