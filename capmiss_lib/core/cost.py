@@ -1,6 +1,6 @@
 """Refusing at once a search that would take hours.
 
-The times are those of an ordinary laptop, and may be too low by a factor of four. No clock is read,
+The times are those of an ordinary laptop, and may be out by a factor of four. No clock is read,
 so a model is refused on every computer or on none.
 """
 
