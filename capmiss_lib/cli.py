@@ -265,10 +265,12 @@ def workbook(
     ] = False,
 ) -> None:
     """Copy the notebooks, coursework and example data out of the installed package."""
-    from capmiss_lib.workbook import book, copies
+    from capmiss_lib.workbook.copies import SOURCE, copy_workbook
 
-    write = book.write_book if html else copies.copy_workbook
-    problems = write(copies.SOURCE, folder, solutions=not no_solutions)
+    if html:
+        from capmiss_lib.workbook.book import write_book  # Sphinx loads slowly.
+
+    problems = (write_book if html else copy_workbook)(SOURCE, folder, solutions=not no_solutions)
     for problem in problems:
         say(problem, err=True)
     say(f"Open {folder / 'index.html'}" if html else f"The notebooks are in {folder / 'notebooks'}")

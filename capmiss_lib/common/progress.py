@@ -4,11 +4,13 @@ import os
 import sys
 import threading
 import time
+import uuid
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from capmiss_lib.common.text import printable
 
@@ -83,11 +85,8 @@ def writer(to_log: bool) -> Callable[[str], None]:
     """What shows a line of progress here. An empty line ends it."""
     if LOG_FILE in os.environ:
         return _to_file
-    if _notebook_is_open():
-        from IPython.display import display
-
-        handle = display({"text/plain": ""}, raw=True, display_id=True)
-        return lambda line: handle.update({"text/plain": line}, raw=True)
+    if kernel := _open_notebook():
+        return _to_notebook(kernel)
     if sys.stderr is not None and sys.stderr.isatty():
         return lambda line: print(
             f"\r{printable(line, '')[:79]:<79}\r", end="", file=sys.stderr, flush=True
@@ -131,8 +130,19 @@ def _to_file(line: str) -> None:
         Path(os.environ[LOG_FILE]).write_text(line, encoding="utf-8", errors="replace")
 
 
-def _notebook_is_open() -> bool:
-    """Only a person's notebook takes input; nbval, papermill and nbconvert want no progress."""
+def _to_notebook(kernel: Any) -> Callable[[str], None]:
+    """Not by IPython's `display`, which a cell that captures its output would swallow."""
+    place = {"metadata": {}, "transient": {"display_id": uuid.uuid4().hex}}
+
+    def send(kind: str, line: str) -> None:
+        kernel.send_response(kernel.iopub_socket, kind, place | {"data": {"text/plain": line}})
+
+    send("display_data", "")
+    return partial(send, "update_display_data")
+
+
+def _open_notebook() -> Any:
+    """Its kernel. Only a person's takes input; nbval, papermill and nbconvert want no progress."""
     shell = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
     kernel = getattr(shell, "kernel", None)
-    return bool(kernel and kernel.get_parent().get("content", {}).get("allow_stdin"))
+    return kernel if kernel and kernel.get_parent().get("content", {}).get("allow_stdin") else None

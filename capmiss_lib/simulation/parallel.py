@@ -54,9 +54,8 @@ def repeat(
     ]
     results: list[Any] = []
     done = _on_cluster(batches, scheduler) if scheduler else _here(batches, workers)
-    counted = batches if progress else steps(batches, "Simulating")
     with tqdm(total=runs * len(tasks), unit="run", disable=not progress) as bar:
-        for _, batch in zip(counted, done, strict=True):
+        for _, batch in zip(batches if progress else steps(batches, "Simulating"), done, strict=True):
             results += batch
             bar.update(len(batch))
     return [results[first : first + runs] for first in range(0, len(results), runs)]

@@ -1,8 +1,10 @@
-"""What every chapter does in Jupyter: number its figures, and keep its answers folded."""
+"""What every chapter does in Jupyter: number its figures, fold its answers, show its progress."""
 
 import base64
 import io
 import re
+from contextlib import ExitStack
+from functools import partial
 from typing import Any
 from unittest.mock import DEFAULT, patch
 
@@ -12,6 +14,7 @@ from IPython.display import display
 from IPython.utils.capture import capture_output
 from markupsafe import Markup
 
+from capmiss_lib.common.progress import stage
 from capmiss_lib.plots import use_style
 
 _SOLUTION = re.compile(r"# Solution \d")
@@ -30,6 +33,10 @@ class Chapter:
         if shell and _as_magic not in shell.input_transformers_cleanup:
             shell.register_magic_function(_run_folded, "cell", "folded")
             shell.input_transformers_cleanup.append(_as_magic)
+            # A cell is one stage, so that a long loop of short fits shows its progress too.
+            cell = ExitStack()
+            shell.events.register("pre_run_cell", partial(_begin, cell))
+            shell.events.register("post_run_cell", lambda _: cell.close())
 
     def figure(self, number: int, caption: str) -> None:
         """Show the current figure above its caption, which is also its alternative text."""
@@ -41,6 +48,11 @@ class Chapter:
         display(image, metadata={"image/png": {"alt": caption}}, raw=True)
         html = Markup('<p class="caption"><strong>{}</strong> {}</p>').format(label, caption)
         display({"text/html": str(html)}, raw=True)
+
+
+def _begin(cell: ExitStack, _: object) -> None:
+    cell.close()  # A solution runs as a cell within a cell.
+    cell.enter_context(stage("Running"))
 
 
 def _as_magic(lines: list[str]) -> list[str]:

@@ -1,4 +1,6 @@
-"""A solution's cell, in a real kernel."""
+"""A chapter's cells, in a real kernel that takes input as a person's does."""
+
+from collections import defaultdict
 
 import pytest
 from nbclient import NotebookClient
@@ -20,14 +22,49 @@ chapter.figure(3, "A line")
 x""",
     "after": "print(x)",
     "broken": "# Solution 3.2\n1 / 0",
+    "clock": """
+from itertools import count
+from types import SimpleNamespace
+from capmiss_lib.common import progress
+progress.time = SimpleNamespace(monotonic=count(1).__next__)  # Each look takes a second.
+progress.PATIENCE = 10
+def fit():
+    with progress.stage("Fitting"):
+        pass
+""",
+    "short": "fit()",
+    "loop": "for _ in range(20):\n    fit()",
+    "solved-loop": "# Solution 3.3\nfor _ in progress.steps(range(20), 'Surveys'):\n    fit()\n7",
 }
 
 
+class Person(NotebookClient):
+    """It keeps every line of progress, of which the notebook keeps only the last."""
+
+    def on_notebook_start(self, notebook):
+        self.kc.allow_stdin, self.lines = True, defaultdict(list)
+
+    def process_message(self, message, cell, index):
+        if message["msg_type"] == "update_display_data":
+            self.lines[cell.id].append(message["content"]["data"]["text/plain"])
+        return super().process_message(message, cell, index)
+
+
 @pytest.fixture(scope="module")
-def outputs():
+def person():
     notebook = new_notebook(cells=[new_code_cell(text, id=name) for name, text in CELLS.items()])
-    NotebookClient(notebook, kernel_name="python3", allow_errors=True).execute()
-    return {cell.id: cell.outputs for cell in notebook.cells}
+    client = Person(notebook, kernel_name="python3", allow_errors=True)
+    client.execute()
+    return client
+
+
+@pytest.fixture(scope="module")
+def outputs(person):
+    """Less the line of progress, which a busy machine may add to any cell."""
+    return {
+        cell.id: [each for each in cell.outputs if each.get("data") != {"text/plain": ""}]
+        for cell in person.nb.cells
+    }
 
 
 def test_a_figure_is_numbered_and_described(outputs):
@@ -46,3 +83,15 @@ def test_all_that_a_solution_shows_is_in_one_closed_fold(outputs):
 
 def test_a_solution_that_fails_shows_its_error_once(outputs):
     assert [output.get("ename") for output in outputs["broken"]] == ["ZeroDivisionError"]
+
+
+def test_a_long_loop_of_short_fits_shows_progress_and_then_clears_it(person):
+    first, *_, last = person.lines["loop"]
+    assert "Fitting" in first and last == ""
+    assert not person.lines["short"]
+
+
+def test_a_solution_s_progress_is_shown_outside_its_fold(person, outputs):
+    assert any("Surveys, 20 of 20" in line for line in person.lines["solved-loop"])
+    (fold,) = [output.data["text/html"] for output in outputs["solved-loop"]]
+    assert fold.endswith("</summary><pre>7</pre></details>")
