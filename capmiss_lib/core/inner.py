@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from capmiss_lib.common.arrays import Floats
+from capmiss_lib.common.progress import pulse
 from capmiss_lib.core.chances import Chances
 from capmiss_lib.core.dual import solve_cells, solve_dual
 from capmiss_lib.core.match import AnyMatch
@@ -53,6 +54,7 @@ def inner_maximum(
     unseen_cells: int = 1,
 ) -> Inner:
     """The first cells are those of unseen animals. `abundance` may be one for each record."""
+    pulse()
     A, log_scale = match.scaled(chances.log_A)
     if guess is None:
         gamma, margin = A @ copies / copies.sum(), 0.5

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.linalg.lapack import dposv, dpotrf, dsyev
 
 from capmiss_lib.common.arrays import Floats
-from capmiss_lib.common.progress import pulse
 from capmiss_lib.core.likelihood import Point, Surface
 from capmiss_lib.errors import ConvergenceError
 
@@ -96,7 +95,6 @@ def newton_step(likelihood: Surface, point: Point, hold: bool) -> tuple[Floats, 
 def ascend(likelihood: Surface, point: Point, hold: bool = False) -> Iterator[Point]:
     """Each iterate, from `point` to the maximum above it."""
     for _ in range(MAX_STEPS):
-        pulse()
         yield point
         step, gain = newton_step(likelihood, point, hold)
         if gain < rounding_error(point) + hold * RIDGE_TOLERANCE:

@@ -54,8 +54,9 @@ def repeat(
     ]
     results: list[Any] = []
     done = _on_cluster(batches, scheduler) if scheduler else _here(batches, workers)
-    with tqdm(total=runs * len(tasks), unit="run", disable=not progress) as bar:
-        for _, batch in zip(batches if progress else steps(batches, "Simulating"), done, strict=True):
+    quiet = not progress
+    with tqdm(total=runs * len(tasks), unit="run", disable=quiet) as bar:
+        for _, batch in zip(steps(batches, "Simulating") if quiet else batches, done, strict=True):
             results += batch
             bar.update(len(batch))
     return [results[first : first + runs] for first in range(0, len(results), runs)]

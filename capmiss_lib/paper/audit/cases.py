@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from capmiss_lib.common.arrays import Floats
+from capmiss_lib.common.progress import steps
 from capmiss_lib.estimation.fitting import fit
 from capmiss_lib.paper import asymptotics
 from capmiss_lib.paper.asymptotics import Theory
@@ -53,7 +54,7 @@ class Case:
     @cached_property
     def large_surveys(self) -> pd.DataFrame:
         """A row a survey: R and R′ at the truth, then √ν₀ times the error of (log ν̂, γ̂₀, β̂)."""
-        rows = [self._large_survey(seed) for seed in range(self.runs)]
+        rows = [self._large_survey(seed) for seed in steps(range(self.runs), "Large surveys")]
         return pd.DataFrame(rows).rename(columns={0: "joint", 1: "profile"})
 
     def _large_survey(self, seed: int) -> Floats:
