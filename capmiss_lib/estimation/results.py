@@ -144,18 +144,19 @@ class Fit(OneModel):
         survey, rows = design.survey, design.cells.example
         captures = np.append(0, survey.captures[rows])
         known = [[c.describe(r) for c in design.cells.matched_on if c.known[r]] for r in rows]
-        table = pd.DataFrame({"captures": captures, "like": ["", *map(", ".join, known)]})
+        table: dict[str, Any] = {"captures": captures}
         log_gamma, K = design.likelihood().refined().log_gamma(peak), survey.occasions
         if K and design.formula.needs_histories and survey.histories is not None:
             histories = [
                 "".join(map(str, history.astype(int))) for history in survey.histories[rows]
             ]
-            table.insert(1, "history", ["0" * K, *histories])
+            table["history"] = ["0" * K, *histories]
         elif K:
             log_gamma = log_gamma + log_choose(K, captures)
+        table["like"] = ["", *map(", ".join, known)]
         table["animals"] = np.append(self._solution.estimate - survey.n, design.cells.sizes)
         table["probability"] = np.exp(log_gamma)
-        return table
+        return pd.DataFrame(table)
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:

@@ -16,6 +16,7 @@ from scipy.optimize import minimize
 from scipy.special import comb, expit, gammaln, log_expit, xlogy
 
 from capmiss_lib.common.arrays import Bools, Floats, Ints
+from capmiss_lib.common.progress import pulse
 from capmiss_lib.errors import ConvergenceError, InputError, ModelError
 from capmiss_lib.paper.scope import discrete
 from capmiss_lib.survey import Survey
@@ -103,23 +104,23 @@ class LiteralLikelihood:
         K, D = discrete(survey.occasions), survey.captures
         if survey.deaths:
             raise ModelError("The paper has no deaths in the trap. Pass `survey.survivors()`.")
-        values = survey.covariates[[survey.column(name) for name in covariates]]
-        x = survey.covariates[[survey.column(name) for name in categories]]
-        gaps = values.drop(columns=x.columns, errors="ignore").isna()
-        complete = ~gaps.any(axis=1).to_numpy()
-        if x.isna().to_numpy().any() or not gaps[~complete].to_numpy().all():
+        values = {name: survey.covariates[name] for name in map(survey.column, covariates)}
+        x = {name: survey.covariates[name] for name in map(survey.column, categories)}
+        gaps = [pd.isna(column.array) for name, column in values.items() if name not in x]
+        complete = sum(gaps, np.zeros(survey.n)) == 0
+        if any(each.hasnans for each in x.values()) or any((gap == complete).any() for gap in gaps):
             raise ModelError(
                 "In the paper, every record has all of `categories`, and either all or none of the "
                 "other covariates. Name the always-recorded ones in `categories`, or use `fit`."
             )
-        levels, j = _strata(x)
+        levels, j = _strata(x, survey.n)
         if len(np.unique(j[complete])) < len(levels):
             raise ModelError("Every category needs a complete record. Merge the rare ones.")
 
         counts = np.zeros((len(levels), K + 1), dtype=int)
         np.add.at(counts, (j[~complete], D[~complete]), 1)
         cell_j, k = np.nonzero((counts > 0) | (every_cell & (np.arange(K + 1) > 0)))
-        terms = [_as_numbers(values[name][complete]) for name in values]
+        terms = [_as_numbers(column, complete) for column in values.values()]
         ones = np.ones((complete.sum(), 1))
         return cls(
             K=K,
@@ -171,6 +172,7 @@ class LiteralLikelihood:
 
     def loglik(self, nu: float, alpha: Floats, beta: Floats) -> float:
         """ℓ(ν, α, β); −∞ for ν below n, and for α outside the convex hull."""
+        pulse()
         lam = self.multiplier(alpha, beta)
         if nu < self.n or lam is None:
             return -math.inf
@@ -194,7 +196,8 @@ class LiteralLikelihood:
         chances, sizes = self.chances(beta), np.append(nu - self.n, self.missing)
         p = np.full(self.m, 1 / self.m)
         for _ in range(20_000):
-            before, p = p, (1 + p * (chances @ (sizes / (p @ chances).clip(1e-300)))) / nu
+            alpha = np.maximum(p @ chances, 1e-300)
+            before, p = p, (1 + p * (chances @ (sizes / alpha))) / nu
             if np.abs(p / before - 1).max() < 1e-10:
                 break
         return p @ chances
@@ -244,18 +247,20 @@ class LiteralLikelihood:
         return 2 * (self.estimate.loglik - self.maximise(nu, self.estimate.beta).loglik)
 
 
-def _as_numbers(column: pd.Series) -> Floats:
+def _as_numbers(column: pd.Series, rows: Bools) -> Floats:
     """Text becomes an indicator for each label but the first."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return pd.get_dummies(column.cat.remove_unused_categories(), drop_first=True).to_numpy()
-    return column.to_numpy()
+        codes = column.cat.codes.to_numpy()[rows]
+        return codes[:, None] == np.unique(codes)[1:]
+    return column.to_numpy()[rows]
 
 
-def _strata(x: pd.DataFrame) -> tuple[list[str], Ints]:
+def _strata(x: dict[str, pd.Series], n: int) -> tuple[list[str], Ints]:
     """A label for each combination j of the categories, such as "fat=1, ", and each animal's j."""
-    j = np.zeros(len(x), int) if x.empty else x.groupby(list(x), observed=True).ngroup().to_numpy()
-    examples = x.to_numpy()[np.unique(j, return_index=True)[1]]
+    j = np.zeros(n, int)
+    for column in x.values():
+        j = pd.factorize(j * n + column.factorize(sort=True)[0], sort=True)[0]
     return [
-        "".join(f"{name}={str(v).removesuffix('.0')}, " for name, v in zip(x, row, strict=True))
-        for row in examples
+        "".join(f"{name}={str(each.iloc[row]).removesuffix('.0')}, " for name, each in x.items())
+        for row in np.unique(j, return_index=True)[1]
     ], j

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from capmiss_lib.simulation.scenario import Scenario
+from capmiss_lib.common.progress import steps
+from capmiss_lib.simulation.scenario import Scenario, trap
 from capmiss_lib.simulation.study import run_study
 from capmiss_lib.survey import Survey
 
@@ -26,9 +27,18 @@ SPARSE_SIZE, SPARSE_RUNS = 770, 1500
 
 def survey_of_run(scenario: Scenario, abundance: int, run: int, seed: int) -> Survey:
     """The survey that `run_study` drew in this run."""
+    return scenario.draw(abundance, _generator(scenario, abundance, run, seed)).survey
+
+
+def _caught_in_run(scenario: Scenario, abundance: int, run: int, seed: int) -> int:
+    """That survey's n, without the cost of building it."""
+    _, catch = trap(scenario, abundance, _generator(scenario, abundance, run, seed))
+    return int(np.count_nonzero(catch.captures))
+
+
+def _generator(scenario: Scenario, abundance: int, run: int, seed: int) -> np.random.Generator:
     key = zlib.crc32(scenario.name.encode()), abundance, run
-    stream = np.random.SeedSequence(seed, spawn_key=key)
-    return scenario.draw(abundance, np.random.default_rng(stream)).survey
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def log_transformed(ipw: pd.DataFrame, scenario: Scenario, seed: int) -> pd.DataFrame:
@@ -38,8 +48,8 @@ def log_transformed(ipw: pd.DataFrame, scenario: Scenario, seed: int) -> pd.Data
     variance of a log-normal distribution (Chao 1987).
     """
     truth, estimate = ipw["abundance"], ipw["estimate"]
-    runs = zip(truth, ipw["run"], strict=True)
-    caught = np.array([survey_of_run(scenario, size, run, seed).n for size, run in runs])
+    runs = list(zip(truth, ipw["run"], strict=True))
+    caught = np.array([_caught_in_run(scenario, *run, seed) for run in steps(runs, "Redrawing")])
     unseen = (estimate - caught).where(estimate > caught)
     relative_se = (estimate - truth) / ipw["root"] / unseen
     error = np.log(unseen / (truth - caught))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -23,9 +23,7 @@ class FittedScenario(Scenario):
     def with_effort(self, effort: float) -> Self:
         return replace(super().with_effort(effort), effort=effort * self.effort)
 
-    def _catch(
-        self, population: Columns, occasion_data: Any, abundance: int, rng: np.random.Generator
-    ) -> Catch:
+    def _catch(self, population: Columns, abundance: int, rng: np.random.Generator) -> Catch:
         return self.chances.draw(population["_record"], self.effort, rng)
 
 

@@ -73,20 +73,7 @@ class Scenario:
         vars(self).update(occasions=occasions, strata=strata, name=str(self.name))
 
     def draw(self, abundance: int, rng: np.random.Generator) -> Draw:
-        drawn = _columns(self.animals(rng, abundance), "animals")
-        population = {name: np.asarray(values) for name, values in drawn.items()}
-        for name, values in population.items():
-            if name in ("time", "behaviour", "captures") or values.shape != (abundance,):
-                raise InputError(
-                    f"The scenario's column '{name}' must have one value an animal, and a name "
-                    "other than time, behaviour and captures."
-                )
-        occasion_data = self.occasion_data
-        if occasion_data is not None and self.occasions:
-            rows = np.arange(self.occasions) % len(occasion_data)
-            occasion_data = _typed({name: v.to_numpy()[rows] for name, v in occasion_data.items()})
-
-        captures, histories = self._catch(population, occasion_data, abundance, rng)
+        population, (captures, histories) = trap(self, abundance, rng)
         shown = [name for name in population if not name.startswith("_")]
         population["captures"] = captures
         caught = np.flatnonzero(captures)
@@ -103,7 +90,7 @@ class Scenario:
             self.occasions,
             _typed({name: seen[name] for name in shown}, len(caught)),
             None if histories is None else histories[caught],
-            occasion_data=occasion_data,
+            occasion_data=_occasion_data(self),
             notes=(Note(label, "synthetic"),),
         )
         return Draw(survey, population)
@@ -118,20 +105,41 @@ class Scenario:
 
         return replace(self, occasions=round(effort * K), capture=capture)
 
-    def _catch(
-        self, population: Columns, occasion_data: Any, abundance: int, rng: np.random.Generator
-    ) -> Catch:
+    def _catch(self, population: Columns, abundance: int, rng: np.random.Generator) -> Catch:
         if self.occasions is None:
             rate = _numbers(self.capture(population), "capture", abundance, MOST_CAPTURES)
             return Catch(rng.poisson(rate, abundance), None)
         histories = np.zeros((abundance, self.occasions), dtype=bool)
-        before = np.zeros(abundance)
+        before, occasion_data = np.zeros(abundance), _occasion_data(self)
         for k in range(self.occasions):
             today = {} if occasion_data is None else occasion_data.iloc[k].to_dict()
             chance = self.capture({**population, **today, "time": k + 1, "behaviour": before})
             histories[:, k] = _happens(chance, "capture", abundance, rng)
             before = np.maximum(before, histories[:, k])
         return Catch.of(histories)
+
+
+def trap(
+    scenario: Scenario, abundance: int, rng: np.random.Generator
+) -> tuple[dict[str, Any], Catch]:
+    """The first half of a draw: every animal's columns, and when it was caught."""
+    drawn = _columns(scenario.animals(rng, abundance), "animals")
+    population = {name: np.asarray(values) for name, values in drawn.items()}
+    for name, values in population.items():
+        if name in ("time", "behaviour", "captures") or values.shape != (abundance,):
+            raise InputError(
+                f"The scenario's column '{name}' must have one value an animal, and a name "
+                "other than time, behaviour and captures."
+            )
+    return population, scenario._catch(population, abundance, rng)  # noqa: SLF001
+
+
+def _occasion_data(scenario: Scenario) -> pd.DataFrame | None:
+    given = scenario.occasion_data
+    if given is None or not scenario.occasions:
+        return given
+    rows = np.arange(scenario.occasions) % len(given)
+    return _typed({name: values.to_numpy()[rows] for name, values in given.items()})
 
 
 def _columns(columns: Any, source: str) -> Columns:
