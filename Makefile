@@ -20,7 +20,9 @@ export OPENBLAS_NUM_THREADS := 1
 report: env
 	$(PYTHON) -m capmiss_lib report --params data/example.yml --out report
 
+# Where Python may not cache bytecode, each of some fifty kernels would compile the library anew.
 test: env
+	$(PYTHON) -m compileall -q capmiss_lib
 	$(PYTHON) -m pytest --numprocesses auto --dist loadscope \
 		--nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg $(TESTS)
 

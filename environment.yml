@@ -44,6 +44,7 @@ dependencies:
   - openpyxl>=3.1
   - pytest>=8.0
   - pytest-xdist>=3.6.1
+  - rfc3987>=1.3.8
   - ruff>=0.12
   - selenium>=4.51
   - xlwt>=1.3

@@ -67,8 +67,11 @@ def code_cells():
     return [cell for cell in nbformat.read(NOTEBOOK, 4).cells if cell.cell_type == "code"]
 
 
-def run_cells(out, forms=True, **parameters):
-    """Without `forms`, the slow fits of unmeasured differences are refused as for a large model."""
+def run_cells(out, forms=True, vector=False, **parameters):
+    """Without `forms`, the slow fits of unmeasured differences are refused as for a large model.
+
+    Without `vector`, each figure is drawn only as a PNG.
+    """
     first, *rest = code_cells()
     namespace = {}
     exec(first.source, namespace)
@@ -76,6 +79,7 @@ def run_cells(out, forms=True, **parameters):
     with (
         mpl.rc_context({"pdf.use14corefonts": True}),  # Embedding a font is slow.
         mock.patch.object(exports, "PRINT_DPI", 30),
+        mock.patch.object(exports, "_UNDATED", exports._UNDATED if vector else {"png": {}}),
         mock.patch.object(shapes, "MOST_TERMS", shapes.MOST_TERMS * forms),
         contextlib.redirect_stdout(io.StringIO()),
     ):

@@ -15,7 +15,7 @@ HOSTILE = ["<script>alert(1)</script>", "$x_$", "{a}", "../x", "=1+1"]
 
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
-    return run_cells(tmp_path_factory.mktemp("example"), runs=39)
+    return run_cells(tmp_path_factory.mktemp("example"), vector=True, runs=39)
 
 
 def counts_file(path, groups):
@@ -106,7 +106,7 @@ def test_each_method_is_described_and_credited(method, says, cites, omits, tmp_p
 )
 def test_an_unusual_outcome_is_said_plainly(groups, model, status, says, tmp_path):
     survey = counts_file(tmp_path / "s.csv", groups)
-    report = run_cells(tmp_path / "out", model=model, runs=19, **survey)
+    report = run_cells(tmp_path / "out", vector=True, model=model, runs=19, **survey)
     assert report.results["fits"][0]["status"] == status
     assert says in report.answer
     assert "Not done for this survey. The closure test needs" in report.page.text
@@ -115,7 +115,7 @@ def test_an_unusual_outcome_is_said_plainly(groups, model, status, says, tmp_pat
 
 def test_no_upper_limit_leads_with_the_lower_one(real_data, tmp_path):
     bears = {"files": real_data / "blackbear.csv", "model": "sex + time + behaviour"}
-    report = run_cells(tmp_path, forms=False, **bears)
+    report = run_cells(tmp_path, forms=False, vector=True, **bears)
     assert "probably at least 52 animals" in report.answer
     assert "450" not in report.answer
 
@@ -191,7 +191,7 @@ def test_text_from_a_file_stays_text(tmp_path):
     pd.DataFrame(columns).to_csv(file, index=False)
     models = [f"`{maths}{tag}` + `{formula}`", f"`{formula}`"]
     reading = {"files": file, "count": "captures", "occasions": 5, "by": braces}
-    report = run_cells(tmp_path / "out", model=models, title=tag, runs=19, **reading)
+    report = run_cells(tmp_path / "out", vector=True, model=models, title=tag, runs=19, **reading)
 
     assert not report.results["failures"]
     assert not {"script", "b"} & set(report.page.tags)

@@ -49,7 +49,7 @@ def joint(log):
 
 @pytest.fixture(scope="module")
 def shared(asked, tmp_path_factory):
-    return run_cells(tmp_path_factory.mktemp("shared"), share=True, **asked)
+    return run_cells(tmp_path_factory.mktemp("shared"), vector=True, share=True, **asked)
 
 
 def test_it_leads_with_the_latest_figure_and_the_trend(shared, joint):
@@ -94,7 +94,7 @@ def test_the_files_for_a_manuscript_agree_with_the_page(shared):
 
 def test_a_rerun_replaces_a_report_but_keeps_an_edited_manuscript(asked, shared, tmp_path):
     out = shutil.copytree(shared.out, tmp_path / "out")
-    run_cells(out, share=True, **asked)
+    run_cells(out, vector=True, share=True, **asked)
     assert not list(out.glob("earlier-*"))
     (out / "manuscript.docx").write_text("mine")
     run_cells(out, share=True, **asked)
@@ -102,7 +102,7 @@ def test_a_rerun_replaces_a_report_but_keeps_an_edited_manuscript(asked, shared,
 
 
 def test_alone_small_surveys_fail_in_one_warning_that_suggests_sharing(asked, tmp_path):
-    report = run_cells(tmp_path, **asked)
+    report = run_cells(tmp_path, vector=True, **asked)
     assert report.answer.count("No estimate for") == report.answer.count("add --share") == 1
     assert "south, 2024: no estimate" in report.answer
     assert "No trend is given" in report.answer
@@ -204,7 +204,7 @@ def test_labels_stay_text_in_word_and_latex_and_one_that_cannot_be_drawn_is_note
     table = pd.read_csv(log).query("site == 'north' and species == 'mouse' and year < 2023")
     for name, labels in {"odd": [ODD, "b\x07"], "letters": ["鼠", "b"]}.items():
         table.assign(site=np.take(labels, table["year"] - 2021)).to_csv(tmp_path / f"{name}.csv")
-    asked = {"by": "site", "model": "1", "share": True}
+    asked = {"by": "site", "model": "1", "share": True, "vector": True}
     assert "font lacks" in run_cells(tmp_path / "a", files=tmp_path / "letters.csv", **asked).answer
     report = run_cells(tmp_path / "b", files=tmp_path / "odd.csv", **asked)
     assert "font lacks" not in report.answer
