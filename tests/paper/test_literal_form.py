@@ -143,4 +143,4 @@ def test_it_imports_none_of_the_solver():
         a.name for node in ast.walk(tree) if isinstance(node, ast.Import) for a in node.names
     }
     ours = {name.removeprefix("capmiss_lib.") for name in modules if name.startswith("capmiss_lib")}
-    assert ours == {"common.arrays", "errors", "paper.scope", "survey"}
+    assert ours == {"common.arrays", "common.progress", "errors", "paper.scope", "survey"}
