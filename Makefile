@@ -29,10 +29,12 @@ test: env
 test-released: env
 	$(PYTHON) -m pytest --numprocesses auto tests/released --every-released-notebook
 
+# ENV is taken off the PATH, or its newer Python would stand in for the user's python3.
 test-oldest:
 	mkdir -p build
 	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > build/oldest.txt
-	$(MAKE) test ENV=.venv-oldest CONDA= PINS="--constraint build/oldest.txt"
+	PATH="$${PATH#"$(PREFIX)/bin:"}" \
+		$(MAKE) test ENV=.venv-oldest CONDA= PINS="--constraint build/oldest.txt"
 
 lint: env
 	$(PYTHON) -m ruff check .
