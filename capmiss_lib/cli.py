@@ -270,7 +270,9 @@ def workbook(
     if html:
         from capmiss_lib.workbook.book import write_book  # Sphinx loads slowly.
 
-    problems = (write_book if html else copy_workbook)(SOURCE, folder, solutions=not no_solutions)
+        problems = write_book(SOURCE, folder, solutions=not no_solutions)
+    else:
+        problems = copy_workbook(SOURCE, folder, solutions=not no_solutions)
     for problem in problems:
         say(problem, err=True)
     say(f"Open {folder / 'index.html'}" if html else f"The notebooks are in {folder / 'notebooks'}")
