@@ -1,14 +1,13 @@
 """The paper's study run again, with what it leaves out: a stronger rival and a sparser survey."""
 
-import zlib
-
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from capmiss_lib.common.progress import steps
+from capmiss_lib.simulation.parallel import generator
 from capmiss_lib.simulation.scenario import Scenario, trap
-from capmiss_lib.simulation.study import run_study
+from capmiss_lib.simulation.study import run_study, setting_key
 from capmiss_lib.survey import Survey
 
 SPARSE = Scenario(
@@ -27,18 +26,13 @@ SPARSE_SIZE, SPARSE_RUNS = 770, 1500
 
 def survey_of_run(scenario: Scenario, abundance: int, run: int, seed: int) -> Survey:
     """The survey that `run_study` drew in this run."""
-    return scenario.draw(abundance, _generator(scenario, abundance, run, seed)).survey
+    return scenario.draw(abundance, generator(seed, setting_key(scenario, abundance), run)).survey
 
 
 def _caught_in_run(scenario: Scenario, abundance: int, run: int, seed: int) -> int:
     """That survey's n, without the cost of building it."""
-    _, catch = trap(scenario, abundance, _generator(scenario, abundance, run, seed))
+    _, catch = trap(scenario, abundance, generator(seed, setting_key(scenario, abundance), run))
     return int(np.count_nonzero(catch.captures))
-
-
-def _generator(scenario: Scenario, abundance: int, run: int, seed: int) -> np.random.Generator:
-    key = zlib.crc32(scenario.name.encode()), abundance, run
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def log_transformed(ipw: pd.DataFrame, scenario: Scenario, seed: int) -> pd.DataFrame:

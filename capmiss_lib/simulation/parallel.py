@@ -56,17 +56,22 @@ def repeat(
     done = _on_cluster(batches, scheduler) if scheduler else _here(batches, workers)
     quiet = not progress
     with tqdm(total=runs * len(tasks), unit="run", disable=quiet) as bar:
+        # Held in a variable, `steps` would stay open for as long as an error's traceback is kept.
         for _, batch in zip(steps(batches, "Simulating") if quiet else batches, done, strict=True):
             results += batch
             bar.update(len(batch))
     return [results[first : first + runs] for first in range(0, len(results), runs)]
 
 
+def generator(seed: int, key: Sequence[int], number: int) -> np.random.Generator:
+    """What `repeat` gives to this run of the task with this key."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*key, number)))
+
+
 def _run_batch(run: Callable[..., Any], seed: int, key: Sequence[int], numbers: range) -> list[Any]:
     # The number of BLAS threads changes the order of sums, and so the last digits.
     with _thread_pools().limit(limits=1):
-        streams = (np.random.SeedSequence(seed, spawn_key=(*key, number)) for number in numbers)
-        return list(run([np.random.default_rng(stream) for stream in streams]))
+        return list(run([generator(seed, key, number) for number in numbers]))
 
 
 @cache

@@ -123,7 +123,7 @@ def run_study(
             "scenario."
         )
     tasks = [
-        (partial(runs_of, scenario, size, methods), (zlib.crc32(scenario.name.encode()), size))
+        (partial(runs_of, scenario, size, methods), setting_key(scenario, size))
         for scenario, size in settings
     ]
     results = repeat(tasks, runs, seed, workers, scheduler, progress, batched=True)
@@ -183,3 +183,8 @@ def _outcomes(
         return Outcome(method, solution.estimate, root)
 
     return [outcome(solution) for solution in solutions]
+
+
+def setting_key(scenario: Scenario, abundance: int) -> tuple[int, int]:
+    """What seeds a setting's runs, whatever else is in the study."""
+    return zlib.crc32(scenario.name.encode()), abundance
