@@ -6,11 +6,13 @@
 import importlib
 import inspect
 import json
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 from dataclasses import fields, is_dataclass
+from functools import cache
 from pathlib import Path
 
 import nbformat
@@ -28,6 +30,12 @@ REPORT = [
     *("--by", "season", "--model", "sex + mass", "--model", "mass", "--strata", "sex"),
     *("--missing", "-99", "--level", "0.9", "--seed", "3", "--runs", "19", "--title", "Synthetic"),
 ]
+SHARED_REPORT = [
+    *("--by", "season", "--model", "sex + mass", "--model", "mass", "--share", "--average"),
+    *("--runs", "0"),
+]
+REPORTS = {".": REPORT, "shared": SHARED_REPORT}
+"""The folder in which a release's stored files are kept → the flags that made them."""
 STORED = ["parameters.yml", "results.json", "summary.csv", "animals.csv"]
 
 
@@ -61,6 +69,48 @@ def signatures():
     return found
 
 
+def documented(thing):
+    """The attributes that docs/interface.md names. Those of `Fit` are among the signatures."""
+    manual = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
+    return [name for name in members(thing) if re.search(rf"`{name}\b", manual)]
+
+
+@cache
+def several_models_and_surveys():
+    """The results of `average` and `fit_jointly`, and what their methods give."""
+    surveys = {label: cm.simulate("D", 200, seed=seed) for seed, label in enumerate("abc")}
+    joint, models = cm.fit_jointly(surveys, "y"), ["y", "x + y"]
+    averages = cm.average(surveys["a"], models), cm.average(surveys, models)
+    return {
+        "fit_jointly": joint,
+        "average": averages[0],
+        "average of joint fits": averages[1],
+    }, {
+        "fit_jointly.table": joint.table,
+        "fit_jointly.total": joint.total(),
+        "fit_jointly.ratio": joint.ratio("a", "b"),
+        "fit_jointly.trend": joint.trend(),
+        "fit_jointly.predict": joint.predict(),
+        "fit_jointly.coefficients": joint.coefficients,
+        "fit_jointly.to_dict": joint.to_dict(),
+        "average.table": averages[0].table,
+        "average.to_dict": averages[0].to_dict(),
+        "average of joint fits.surveys": averages[1].surveys,
+        "average of joint fits.to_dict": averages[1].to_dict(),
+    }
+
+
+def methods():
+    """The arguments of the methods of results whose classes have no public name."""
+    return {
+        f"{kind}.{name}": arguments(getattr(result, name))
+        for kind, result in several_models_and_surveys()[0].items()
+        for name in documented(result)
+        if inspect.ismethod(getattr(result, name))
+    }
+
+
+@cache
 def results():
     """The attributes of each kind of result, and the columns of each table."""
     survey = cm.simulate("D", 200, seed=1)
@@ -82,14 +132,17 @@ def results():
         "Fit.cells": fit.cells,
         "Fit.coefficients": fit.coefficients,
         "Fit.profile": fit.profile([fit.abundance]),
+        "Fit.predict": fit.predict(),
+        "Fit.classes": cm.fit(survey, "mixture(2)").classes,
         "run_study": study,
         "run_study.runs": study.runs,
         "run_study.accuracy": study.accuracy(),
         "run_study.coverage": study.coverage(),
     }
-    return {
-        name: list(each) if isinstance(each, pd.DataFrame) else members(each)
-        for name, each in found.items()
+    unnamed, their_tables = several_models_and_surveys()
+    return {name: documented(each) for name, each in unnamed.items()} | {
+        name: list(each) if isinstance(each, pd.DataFrame | dict) else members(each)
+        for name, each in (found | their_tables).items()
     }
 
 
@@ -119,12 +172,19 @@ def capmiss(*words):
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
 
+@cache
 def printed():
     """What the commands print with --json."""
     example = ROOT / "data" / "example.csv"
+    seasons = ROOT / "data" / "synthetic_seasons.csv", "--by", "season", "--json"
+    guess = "--abundance", 100, "--p", 0.3, "--occasions", 4, "--runs", 10, "--decline", 0.5
     return {
         "check": json.loads(capmiss("check", example, "--json")),
         "fit": json.loads(capmiss("fit", example, "--model", "length + fat", "--json")),
+        "check --by": json.loads(capmiss("check", *seasons)),
+        "fit --by": json.loads(capmiss("fit", *seasons, "--model", "sex + mass")),
+        "fit --share": json.loads(capmiss("fit", *seasons, "--model", "sex + mass", "--share")),
+        "plan": json.loads(capmiss("plan", *guess, "--json")),
     }
 
 
@@ -134,18 +194,20 @@ def freeze(folder):
         path.name: [c.source for c in nbformat.read(path, 4).cells if c.cell_type == "code"]
         for path in NOTEBOOKS
     }
-    parts = (signatures, results, flags, notebook_parameters, printed)
+    parts = (signatures, methods, results, flags, notebook_parameters, printed)
     for name, content in {"notebooks": code, "surface": {f.__name__: f() for f in parts}}.items():
         text = json.dumps(content, indent=1, ensure_ascii=False)
         (folder / f"{name}.json").write_text(text + "\n", encoding="utf-8")
 
     data = Path(shutil.copy(ROOT / "data" / "synthetic_seasons.csv", folder))
-    with tempfile.TemporaryDirectory() as scratch:
-        capmiss("report", shutil.copy(data, scratch), *REPORT, "--out", scratch)
-        for name in STORED:
-            # The tests put their own folder in the place of this one.
-            text = Path(scratch, name).read_text(encoding="utf-8").replace(scratch, "/FOLDER")
-            (folder / name).write_text(text, encoding="utf-8")
+    for place, options in REPORTS.items():
+        (folder / place).mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            capmiss("report", shutil.copy(data, scratch), *options, "--out", scratch)
+            for name in STORED:
+                # The tests put their own folder in the place of this one.
+                text = Path(scratch, name).read_text(encoding="utf-8").replace(scratch, "/FOLDER")
+                (folder / place / name).write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -14,11 +14,17 @@ POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 WORDING = {"notes", "warnings", "message", "figures"}
 """Sentences and figures may be improved and added to; their keys stay."""
 
-pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+REPORTS = [
+    pytest.param(release, path.parent, id=path.parent.relative_to(release.parent).as_posix())
+    for release in RELEASES
+    for path in sorted(release.rglob("results.json"))
+]
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
 def frozen(release, part):
-    return json.loads((release / "surface.json").read_text(encoding="utf-8"))[part]
+    return json.loads((release / "surface.json").read_text(encoding="utf-8")).get(part, {})
 
 
 def accepts_every_call(then, now):
@@ -51,11 +57,14 @@ def assert_holds(now, then, place="the top"):
         assert now == (approx(then, rel=1e-5) if isinstance(then, float) else then), place
 
 
-def test_every_name_takes_the_calls_that_it_took(release):
-    then, now = frozen(release, "signatures"), surface.signatures()
+@each_release
+@pytest.mark.parametrize("part", ["signatures", "methods"])
+def test_every_name_takes_the_calls_that_it_took(release, part):
+    then, now = frozen(release, part), getattr(surface, part)()
     assert [n for n in then if n not in now or not accepts_every_call(then[n], now[n])] == []
 
 
+@each_release
 @pytest.mark.parametrize("part", ["results", "flags", "notebook_parameters"])
 def test_nothing_is_dropped(release, part):
     then, now = frozen(release, part), getattr(surface, part)()
@@ -66,22 +75,24 @@ def test_nothing_is_dropped(release, part):
     assert [(n, entry) for n in then for entry in then[n] if entry not in kept.get(n, ())] == []
 
 
+@each_release
 def test_the_commands_print_the_same_json(release):
     assert_holds(surface.printed(), frozen(release, "printed"))
 
 
-def test_stored_parameters_rerun_over_the_stored_report_to_the_same_numbers(release, tmp_path):
+@pytest.mark.parametrize(("release", "stored"), REPORTS)
+def test_a_stored_report_reruns_in_place_to_the_same_numbers(release, stored, tmp_path):
     shutil.copy(release / "synthetic_seasons.csv", tmp_path)
     out = tmp_path / "report"
     out.mkdir()
     for name in surface.STORED:
-        text = (release / name).read_text(encoding="utf-8").replace("/FOLDER", str(tmp_path))
+        text = (stored / name).read_text(encoding="utf-8").replace("/FOLDER", str(tmp_path))
         (out / name).write_text(text, encoding="utf-8")
     surface.capmiss("report", "--params", out / "parameters.yml", "--out", out)
 
-    assert_holds(*(json.loads((place / "results.json").read_bytes()) for place in (out, release)))
+    assert_holds(*(json.loads((place / "results.json").read_bytes()) for place in (out, stored)))
     for name in ("summary.csv", "animals.csv"):
-        now, then = (pd.read_csv(place / name) for place in (out, release))
+        now, then = (pd.read_csv(place / name) for place in (out, stored))
         assert set(then) <= set(now)
         numbers = then.columns.difference(WORDING)
         pd.testing.assert_frame_equal(now[numbers], then[numbers], rtol=1e-5)
