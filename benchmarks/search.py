@@ -112,7 +112,7 @@ def audit(seed: int, family: str, restarts: int) -> list[str]:
     return [name for name, happened in faults.items() if happened]
 
 
-def side_by_side(seeds: range) -> list[list[str]]:
+def in_batches(seeds: range) -> list[list[str]]:
     """The estimate, and R′ at twice the largest catch, as a study finds them."""
     asked = Specification("x + g" if seeds.start // len(seeds) % 2 else "x")
     designs = [asked.design(hard_survey(seed, [asked.model], (10, 120))[0]) for seed in seeds]
@@ -143,7 +143,7 @@ def main() -> None:
         run = Parallel(options.workers)
         if family == "side by side":
             batches = (seeds[first : first + 100] for first in range(0, len(seeds), 100))
-            results = list(chain(*run(map(delayed(side_by_side), batches))))
+            results = list(chain(*run(map(delayed(in_batches), batches))))
         else:
             results = run(delayed(audit)(s, family, options.restarts) for s in seeds)
         print(f"{family}: {len(seeds)} surveys,", dict(Counter(x for r in results for x in r)))

@@ -164,7 +164,7 @@ def fit(
     **options: Any,
 ) -> None:
     """Estimate the size of the population."""
-    from capmiss_lib.estimation import fitting
+    from capmiss_lib.estimation import specification
     from capmiss_lib.reading import read_survey
 
     if len(models) > 1:
@@ -177,7 +177,7 @@ def fit(
         show(*terminal.fitted(chosen), as_json)
     else:
         how = given({each.name: options.pop(each.name) for each in FITTING})
-        result = fitting.fit(read_survey(Path(files[0]), **options), models[0], **how)
+        result = specification.fit(read_survey(Path(files[0]), **options), models[0], **how)
         show(result.to_dict(), repr(result), as_json)
 
 
@@ -193,7 +193,7 @@ def plan(
     **options: Any,
 ) -> None:
     """Find the effort needed for a precision, or to see a decline."""
-    from capmiss_lib.estimation import fitting
+    from capmiss_lib.estimation import specification
     from capmiss_lib.reading import read_survey
     from capmiss_lib.simulation import effort
 
@@ -202,7 +202,7 @@ def plan(
     asked |= {name: how.pop(name) for name in ("level", "seed") if name in how}
     pilot: Any
     if file and model and p is None:
-        pilot = fitting.fit(read_survey(file, **options), model, **how)
+        pilot = specification.fit(read_survey(file, **options), model, **how)
     elif file or model or how or given(options).keys() - {"occasions"}:
         raise InputError(
             "Give a pilot's file and --model; or else --abundance, --p and --occasions."

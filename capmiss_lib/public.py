@@ -9,10 +9,10 @@ from capmiss_lib.diagnostics.sensitivity import sensitivity
 from capmiss_lib.errors import CapmissError
 from capmiss_lib.estimation.averaging import average
 from capmiss_lib.estimation.change import abundance_ratio
-from capmiss_lib.estimation.fitting import fit
 from capmiss_lib.estimation.joint import fit_jointly
-from capmiss_lib.estimation.results import Fit
 from capmiss_lib.estimation.selection import compare, ratio_test
+from capmiss_lib.estimation.single import Fit
+from capmiss_lib.estimation.specification import fit
 from capmiss_lib.reading import read_survey
 from capmiss_lib.simulation.planning import plan
 from capmiss_lib.simulation.scenario import Scenario

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -101,6 +102,27 @@ class PlainModel(CaptureModel):
 
     def starts(self, frequencies: Ints, abundance: float) -> Floats:
         return self.level(total_captures(frequencies) / abundance) * self.constant[None]
+
+
+@dataclass(frozen=True, eq=False)
+class FittedChances:
+    """A capture model at its estimate, which gives the probabilities of each complete record."""
+
+    model: CaptureModel
+    beta: Floats
+    label: Ints
+    """The model's record for each complete record."""
+
+    @property
+    def ever_caught(self) -> Floats:
+        return self.frequencies(1)[1]
+
+    def frequencies(self, most: int) -> Floats:
+        """Each record's chance of 0, 1, …, `most` captures, a row each; the last is "or more"."""
+        return self.model.frequencies(self.beta, most)[:, self.label]
+
+    def draw(self, records: Ints, effort: float, rng: np.random.Generator) -> Catch:
+        return self.model.draw(self.beta, self.label[records], effort, rng)
 
 
 def total_captures(frequencies: Ints) -> float:

@@ -36,7 +36,7 @@ class JointPoint(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class PoolBlock:
     """Some pools. Their first cells hold the unseen animals of each of their `surveys`."""
 
     surveys: Ints
@@ -53,7 +53,7 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class JointLikelihood:
-    blocks: Sequence[Block]
+    blocks: Sequence[PoolBlock]
     caught: Floats
     """n_s."""
 
@@ -101,7 +101,7 @@ class JointLikelihood:
         blocks = [replace(block, model=block.model.refined()) for block in self.blocks]
         return self if blocks[0].model is self.blocks[0].model else replace(self, blocks=blocks)
 
-    def _places(self) -> Iterator[tuple[Block, slice, slice]]:
+    def _places(self) -> Iterator[tuple[PoolBlock, slice, slice]]:
         """Each block, and where its records and cells lie among those of all."""
         records, cells = (map(slice, ends, ends[1:]) for ends in (self._records, self._cells))
         return zip(self.blocks, records, cells, strict=True)

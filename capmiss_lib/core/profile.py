@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from capmiss_lib.common.arrays import Floats
-from capmiss_lib.core.cost import require_time
 from capmiss_lib.core.likelihood import Point, Surface
 from capmiss_lib.core.search import (
     FEW_SLOPES,
@@ -36,6 +35,7 @@ from capmiss_lib.core.solver import (
     verify,
 )
 from capmiss_lib.errors import ConvergenceError
+from capmiss_lib.fast.cost import require_time
 
 RULED_OUT = 25.0
 """Beyond this R′ a tail area is under one in a million."""
@@ -98,7 +98,7 @@ class Profile:
         """R′ at many values of ν: each known ridge is followed across them, and the best kept."""
         unseen, best = abundances - self.likelihood.n, np.full(len(abundances), np.inf)
         ridges = [self.peak]
-        if self.ends or len(self.starts.shapes(self.likelihood.n + 1)) > 1:
+        if self.ends or len(self.starts.initial_betas(self.likelihood.n + 1)) > 1:
             ridges = distinct(self._ridges + self.ends + [end for _, end in self._limits.values()])
         order = np.argsort(unseen)
         for start in ridges:

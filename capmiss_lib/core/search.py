@@ -15,7 +15,6 @@ import numpy as np
 
 from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.core.likelihood import Likelihood, Point, Surface
-from capmiss_lib.core.lockstep import Place, approach_from
 from capmiss_lib.core.solver import (
     RIDGE_TOLERANCE,
     ascend,
@@ -26,6 +25,7 @@ from capmiss_lib.core.solver import (
     uphill_inverse,
 )
 from capmiss_lib.errors import ConvergenceError
+from capmiss_lib.fast.batch_solver import Place, approach_from
 
 MANY_SLOPES = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 FEW_SLOPES = (1.0, 8.0)
@@ -58,7 +58,7 @@ NEARBY = 1e-2
 """Two points of equal ℓ are one, if ν − n and the weights differ by less than this share."""
 
 
-class HeadStart(NamedTuple):
+class WarmStart(NamedTuple):
     """Where a search has already got to, beside those of other surveys. It only saves time."""
 
     peak: Point
@@ -79,7 +79,7 @@ class Starts:
 
     unseen: float
     """A rough ν − n."""
-    shapes: Callable[[float], Floats]
+    initial_betas: Callable[[float], Floats]
     """For a ν, βs without slopes that explain the catch: a row for each start of the extras."""
     slopes: Floats
     """A row a covariate: the β that centres it and gives its most extreme record logit ±1."""
@@ -92,7 +92,7 @@ class Starts:
     """A row for each label of a long category: the β that adds 1 to the logits of its animals."""
     has_plateau: bool = False
     """Whether ℓ may level off or rise again at any ν, however strong the data."""
-    ahead: HeadStart | None = None
+    ahead: WarmStart | None = None
 
     def padded(self, count: int) -> "Starts":
         """With room for this many more parameters, which are no slopes."""
@@ -106,15 +106,15 @@ class Starts:
         """With more parameters at the end, which always begin at these values."""
 
         def shapes(abundance: float) -> Floats:
-            return np.array([[*beta, *values] for beta in self.shapes(abundance)])
+            return np.array([[*beta, *values] for beta in self.initial_betas(abundance)])
 
-        return replace(self.padded(len(values)), shapes=shapes)
+        return replace(self.padded(len(values)), initial_betas=shapes)
 
 
 def first_starts(likelihood: Surface, starts: Starts) -> tuple[float, Floats]:
     """A rough ν − n, and a β with rough slopes for each shape."""
     unseen = min(starts.unseen, likelihood.most_unseen)
-    return unseen, starts.shapes(likelihood.n + unseen) + starts.lean
+    return unseen, starts.initial_betas(likelihood.n + unseen) + starts.lean
 
 
 def first_climbs(likelihood: Surface, starts: Starts) -> list[Point]:
@@ -236,7 +236,7 @@ def look_closely(likelihood: Surface, starts: Starts, point: Point) -> Point:
     """The best point at this ν. A ridge may need two slopes at once, so some start from its own."""
     places = restart_places(likelihood, starts, (point.unseen, point.beta), MANY_SLOPES)
     if len(starts.slopes) > 1:
-        own = starts.shapes(likelihood.n + point.unseen)[0] + starts.centring @ point.beta
+        own = starts.initial_betas(likelihood.n + point.unseen)[0] + starts.centring @ point.beta
         places += [(point.unseen, own + tilt) for tilt in _tilts(starts, FEW_SLOPES)]
     return _climbs(likelihood, point, _set_out(likelihood, starts, places, hold=True), hold=True)[0]
 
@@ -245,7 +245,7 @@ def restart_places(
     likelihood: Surface, starts: Starts, beside: Place, sizes: Sequence[float]
 ) -> list[Place]:
     unseen, beta = beside
-    shapes = starts.shapes(likelihood.n + unseen)
+    shapes = starts.initial_betas(likelihood.n + unseen)
     betas = list(shapes[0] + _tilts(starts, sizes)) if sizes else []
     if len(shapes) > 1:
         betas += list(shapes + starts.centring @ beta)

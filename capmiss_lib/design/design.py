@@ -138,7 +138,7 @@ class Design:
     def _match(self) -> AnyMatch:
         if len(self.rows.copies) == len(self.cells.example):
             return Match(self.cells.allowed(self.distinct.kept))
-        from capmiss_lib.core.sparse import SparseMatch
+        from capmiss_lib.fast.sparse import SparseMatch
 
         allowed = self.cells.sparsely_allowed(self.distinct.kept)
         return SparseMatch(allowed, np.append(0, 1 + self.rows.label))

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from capmiss_lib.capture.lent import Lent
 from capmiss_lib.capture.model import CaptureModel
+from capmiss_lib.capture.pooled import PooledCovariates
 from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.common.text import listing
 from capmiss_lib.core.chances import Model
-from capmiss_lib.core.joint import Block, JointLikelihood
+from capmiss_lib.core.joint import JointLikelihood, PoolBlock
 from capmiss_lib.core.match import Match
 from capmiss_lib.design.cells import require_room
 from capmiss_lib.design.covariates import (
@@ -97,7 +97,7 @@ class JointDesign:
         ]
         return JointLikelihood(blocks, self.stack.caught)
 
-    def _block(self, pools: Sequence[Pool], pairs: Ints) -> Block:
+    def _block(self, pools: Sequence[Pool], pairs: Ints) -> PoolBlock:
         surveys, examples = (
             np.concatenate([getattr(p, name) for p in pools]) for name in ("surveys", "examples")
         )
@@ -113,11 +113,13 @@ class JointDesign:
             column = (in_pool.cumsum() - 1).astype(int).reshape(in_pool.shape)
             own = np.flatnonzero(self.is_own[pairs])
             first = (in_pool.sum(axis=1).cumsum() - in_pool.sum(axis=1)).astype(int)
-            model = Lent(model, first, own, np.where(in_pool.T[place] > 0, column.T[place], own))
+            model = PooledCovariates(
+                model, first, own, np.where(in_pool.T[place] > 0, column.T[place], own)
+            )
         copies, sizes = (
             np.concatenate([getattr(p, name) for p in pools]) for name in ("copies", "sizes")
         )
-        return Block(
+        return PoolBlock(
             surveys,
             model,
             copies,

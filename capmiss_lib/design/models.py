@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from capmiss_lib.capture.binomial import Binomial
+from capmiss_lib.capture.finite_mixture import FiniteMixture
 from capmiss_lib.capture.histories import Histories
 from capmiss_lib.capture.inflated import Inflated
+from capmiss_lib.capture.logit_normal import LogitNormal
 from capmiss_lib.capture.model import CaptureModel, Catch, PlainModel
-from capmiss_lib.capture.normal import Normal
 from capmiss_lib.capture.poisson import Poisson
-from capmiss_lib.capture.two_classes import TwoClasses
 from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.design.formula import INFLATED_CAUGHT, MIXTURE, RANDOM, Formula
 from capmiss_lib.design.states import States
@@ -81,9 +81,9 @@ def capture_model(
     if RANDOM in formula.wrappers:
         # K trials hold at most K/4, and k captures about k. The margins were found by trial.
         most = max(captures.max(), cell_captures.max())
-        model = Normal(plain, min((occasions or math.inf) / 4 + 1.5, most + 6))
+        model = LogitNormal(plain, min((occasions or math.inf) / 4 + 1.5, most + 6))
     if MIXTURE in formula.wrappers:
-        model = TwoClasses(plain)
+        model = FiniteMixture(plain)
     if formula.is_inflated:
         once = np.vstack((np.tile(cell_captures[:, None], len(captures)), captures)) == 1
         model = Inflated(model, INFLATED_CAUGHT in formula.wrappers, once, K)

@@ -56,7 +56,9 @@ def joint_starts(design: JointDesign, free: int, scale: float = 1.0, size: float
     kept = np.arange(len(starts.lean)) >= len(starts.lean) - free
     return replace(
         starts,
-        shapes=lambda abundance: starts.shapes(max(scale * abundance or size, design.survey.n)),
+        initial_betas=lambda abundance: starts.initial_betas(
+            max(scale * abundance or size, design.survey.n)
+        ),
         centring=starts.centring + np.diag(kept),
     )
 
@@ -76,7 +78,7 @@ def _starts(design: Design | JointDesign, z: Floats, captures: Ints) -> Starts:
         unseen=survey.n / 2
         if design.states.is_removal
         else chao_bound(frequencies) - survey.n + 0.5,
-        shapes=partial(model.starts, frequencies),
+        initial_betas=partial(model.starts, frequencies),
         slopes=centred / np.maximum(reach, 1e-300),
         lean=covariance / (left + 0.1),
         centring=np.eye(len(constant)) - np.outer(constant, constant),

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from capmiss_lib.errors import ModelError
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.survey.survey import Survey, check_survey
 
 

@@ -9,7 +9,7 @@ from scipy.special import kl_div
 
 from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.errors import ModelError
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.simulation.bootstrap import Bootstrap
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from capmiss_lib.common.arguments import as_numbers, normal_quantile
 from capmiss_lib.common.arrays import Bools, Floats
 from capmiss_lib.errors import ModelError
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.simulation.bootstrap import Bootstrap
 from capmiss_lib.simulation.scenario import Columns
 

@@ -13,7 +13,7 @@ from capmiss_lib.design.basis import record_means
 from capmiss_lib.design.design import Design
 from capmiss_lib.design.labels import label_rows
 from capmiss_lib.errors import ModelError, within_memory
-from capmiss_lib.estimation.results import Fit, check_fitted
+from capmiss_lib.estimation.single import Fit, check_fitted
 from capmiss_lib.estimation.specification import Specification
 
 

@@ -19,7 +19,7 @@ from capmiss_lib.design.covariates import Covariate
 from capmiss_lib.design.design import Design
 from capmiss_lib.design.tilt import tilt
 from capmiss_lib.errors import ModelError, within_memory
-from capmiss_lib.estimation.results import Fit, check_fitted
+from capmiss_lib.estimation.single import Fit, check_fitted
 
 DELTAS = (-1.0, -0.75, -0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0)
 

@@ -15,13 +15,13 @@ from capmiss_lib.common.note import Note
 from capmiss_lib.common.text import listing
 from capmiss_lib.errors import within_memory
 from capmiss_lib.estimation import display
-from capmiss_lib.estimation.amounts import Amount
-from capmiss_lib.estimation.intervals import Result, Status, status_of
+from capmiss_lib.estimation.averaged_profile import AveragedProfile
 from capmiss_lib.estimation.joint import JointFit
+from capmiss_lib.estimation.multi_survey import Several
 from capmiss_lib.estimation.parameters import finite
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.result import Result, Status, status_of
 from capmiss_lib.estimation.selection import comparison, fit_in_common
-from capmiss_lib.estimation.several import Several
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.estimation.stored import stored_estimate
 from capmiss_lib.estimation.trend import Trend
 from capmiss_lib.survey import Survey
@@ -73,8 +73,8 @@ class Average(Result):
         return self.table["weight"].to_numpy()
 
     @cached_property
-    def _amount(self) -> Amount:
-        return Amount.mean_of(self._weights, [fit._amount for fit in self.fits])
+    def _amount(self) -> AveragedProfile:
+        return AveragedProfile.mean_of(self._weights, [fit._amount for fit in self.fits])
 
     def _stored(self) -> dict[str, Any]:
         return stored_estimate(self, self.fits[0].method)
@@ -111,11 +111,13 @@ class JointAverage(Average, Several):
     def stack(self) -> Stack:
         return self.fits[0].stack
 
-    def _total(self, chosen: Bools) -> Amount:
-        return Amount.mean_of(self._weights, [fit._total(chosen) for fit in self.fits])
+    def _total(self, chosen: Bools) -> AveragedProfile:
+        return AveragedProfile.mean_of(self._weights, [fit._total(chosen) for fit in self.fits])
 
-    def _quotient(self, top: int, bottom: int) -> Amount:
-        return Amount.mean_of(self._weights, [fit._quotient(top, bottom) for fit in self.fits])
+    def _quotient(self, top: int, bottom: int) -> AveragedProfile:
+        return AveragedProfile.mean_of(
+            self._weights, [fit._quotient(top, bottom) for fit in self.fits]
+        )
 
     def _trend(self, places: list[int], times: Floats, sites: Sequence[str] | None) -> Trend:
         slope, *_, se = np.transpose([fit._trend(places, times, sites) for fit in self.fits])

@@ -5,8 +5,8 @@ import math
 from capmiss_lib.common.arguments import normal_quantile
 from capmiss_lib.core.comparators import WaldEstimate
 from capmiss_lib.errors import ModelError
-from capmiss_lib.estimation.intervals import Ratio
-from capmiss_lib.estimation.results import Fit, check_fitted
+from capmiss_lib.estimation.result import Ratio
+from capmiss_lib.estimation.single import Fit, check_fitted
 
 
 def abundance_ratio(earlier: Fit, later: Fit, level: float | None = None) -> Ratio:

@@ -14,21 +14,22 @@ from capmiss_lib.common.arrays import Bools, Floats
 from capmiss_lib.common.note import Note
 from capmiss_lib.common.progress import stage
 from capmiss_lib.common.text import counted, listing
-from capmiss_lib.core.cost import require_joint_time
-from capmiss_lib.core.profile import Profile, maximise
+from capmiss_lib.core.profile import Profile
 from capmiss_lib.core.solver import uphill_inverse
 from capmiss_lib.core.targets import Quotient, Target, Targeted, Total, retarget
 from capmiss_lib.design.joint import JointDesign, joint_design
 from capmiss_lib.design.starts import joint_starts
 from capmiss_lib.errors import ModelError, within_memory
 from capmiss_lib.estimation import display, notes
-from capmiss_lib.estimation.amounts import Amount
-from capmiss_lib.estimation.intervals import OneModel
+from capmiss_lib.estimation.averaged_profile import AveragedProfile
+from capmiss_lib.estimation.multi_survey import Several
 from capmiss_lib.estimation.parameters import Parameters
-from capmiss_lib.estimation.prediction import predict_jointly
-from capmiss_lib.estimation.several import Several
+from capmiss_lib.estimation.prediction import predict
+from capmiss_lib.estimation.result import OneModel
 from capmiss_lib.estimation.specification import Specification
 from capmiss_lib.estimation.trend import Trend, log_linear_trend
+from capmiss_lib.fast.cost import require_joint_time
+from capmiss_lib.fast.search import maximise
 from capmiss_lib.survey import Survey
 from capmiss_lib.survey.stack import Stack
 
@@ -79,7 +80,7 @@ class JointFit(Several, OneModel):
 
     def predict(self, animals: pd.DataFrame | None = None) -> pd.DataFrame:
         """As for a Fit. New animals need a column `survey`, unless the surveys are all alike."""
-        return predict_jointly(self.design, self._parameters, animals, self.level)
+        return predict([(1.0, self.design, self._parameters)], animals, self.level)
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
@@ -112,7 +113,7 @@ class JointFit(Several, OneModel):
     def _display(self) -> display.Display:
         return display.of_joint(self.to_dict())
 
-    def _total(self, chosen: Bools) -> Amount:
+    def _total(self, chosen: Bools) -> AveragedProfile:
         profile = self._whole
         if not chosen.all():
             profile = self._profile(
@@ -120,12 +121,12 @@ class JointFit(Several, OneModel):
             )
         variance = chosen @ self._covariance[: len(chosen), : len(chosen)] @ chosen
         se = math.sqrt(abs(variance)) if self.stack.caught @ chosen else None
-        return Amount([(1.0, profile)], [se], float(self.stack.deaths @ chosen))
+        return AveragedProfile([(1.0, profile)], [se], float(self.stack.deaths @ chosen))
 
-    def _quotient(self, top: int, bottom: int) -> Amount:
+    def _quotient(self, top: int, bottom: int) -> AveragedProfile:
         seen, caught = self.stack.caught + self.stack.deaths, self.stack.caught
         profile = self._profile((top, bottom), Quotient(seen, caught, top, bottom, self._unseen))
-        return Amount([(1.0, profile)], [None], 0.0)
+        return AveragedProfile([(1.0, profile)], [None], 0.0)
 
     def _trend(self, places: list[int], times: Floats, sites: Sequence[str] | None) -> Trend:
         sizes = (self.stack.caught + self.stack.deaths + self._unseen)[places]

@@ -1,5 +1,6 @@
 """Fitted chances of capture for any animals, with Wald limits on the logit scale."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,17 @@ from capmiss_lib.survey.stack import LABEL
 
 
 def predict(
+    models: Sequence[tuple[float, Design | JointDesign, Parameters]],
+    animals: pd.DataFrame | None,
+    level: float,
+) -> pd.DataFrame:
+    [(_, design, parameters)] = models
+    if isinstance(design, JointDesign):
+        return predict_jointly(design, parameters, animals, level)
+    return predict_alone(design, parameters, animals, level)
+
+
+def predict_alone(
     design: Design, parameters: Parameters, animals: pd.DataFrame | None, level: float
 ) -> pd.DataFrame:
     survey, formula, states = design.survey, design.formula, design.states

@@ -17,7 +17,7 @@ from capmiss_lib.design.formula import MIXTURE, parse_formula
 from capmiss_lib.design.joint import JointDesign
 from capmiss_lib.errors import ConvergenceError, InputError, ModelError
 from capmiss_lib.estimation.joint import JointFit, fit_stack
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.estimation.specification import Specification, check_method
 from capmiss_lib.survey.stack import Stack
 from capmiss_lib.survey.survey import Survey, check_survey

@@ -10,14 +10,15 @@ from capmiss_lib.common.progress import stage
 from capmiss_lib.common.text import METHOD_NAMES
 from capmiss_lib.core.comparators import WaldEstimate
 from capmiss_lib.core.likelihood import Likelihood
-from capmiss_lib.core.profile import Profile, maximise
+from capmiss_lib.core.profile import Profile
 from capmiss_lib.core.search import Starts
 from capmiss_lib.design.design import Design, design_for
 from capmiss_lib.design.starts import starts_of
-from capmiss_lib.errors import CapmissError, InputError, attempt, attempt_each, value
-from capmiss_lib.estimation.results import Fit
-from capmiss_lib.estimation.together import Designed, side_by_side, with_head_starts
+from capmiss_lib.errors import CapmissError, InputError, attempt, attempt_each, value, within_memory
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.estimation.wald import by_imputing, by_weighting
+from capmiss_lib.fast.search import maximise
+from capmiss_lib.fast.warm_starts import Designed, in_batches, with_warm_starts
 from capmiss_lib.survey.survey import Survey, check_survey
 
 
@@ -55,7 +56,7 @@ class Specification:
         self, surveys: Iterable[Survey | CapmissError], thorough: bool = True
     ) -> Iterator[Fit | CapmissError]:
         """The same for several. See `maximise` for `thorough`."""
-        for some in side_by_side(self.designed(surveys)):
+        for some in in_batches(self.designed(surveys)):
             own, designs = zip(*some, strict=True)
             solutions = self.profiles(designs, thorough=thorough)
             yield from attempt_each(self._result, solutions, own, designs)
@@ -90,7 +91,7 @@ class Specification:
         """`maximise` for several surveys, which share what work they can."""
         problems = list(attempt_each(self.problem, designs))
         posed = [each for each in problems if not isinstance(each, CapmissError)]
-        ready = iter(with_head_starts(posed, tested, thorough))
+        ready = iter(with_warm_starts(posed, tested, thorough))
         return attempt_each(lambda _: maximise(*next(ready), None, tested, thorough), problems)
 
     def problem(self, design: Design) -> tuple[Likelihood, Starts]:
@@ -99,6 +100,29 @@ class Specification:
     def _result(self, solution: Profile | WaldEstimate, survey: Survey, design: Design) -> Fit:
         asked = self.model, self.method, tuple(self.strata), self.level, self.seed
         return Fit(survey, *asked, design, solution)
+
+
+@within_memory("Use a simpler model, or fit parts of the survey apart.")
+def fit(
+    survey: Survey,
+    model: str = "1",
+    *,
+    method: str = "el",
+    strata: Sequence[str] = (),
+    level: float = 0.95,
+    seed: int | None = None,
+) -> Fit:
+    """Estimate the size of the population from which `survey` was drawn.
+
+    Args:
+        survey: What `read_survey` or `simulate` returned.
+        model: The right-hand side of a formula for the logit of capture, such as "sex + mass".
+        method: "el" (empirical likelihood), "penalised", "cc" (complete cases), "ipw" or "mi".
+        strata: Columns outside the model on which the chance of being measured depends.
+        level: The level of the interval that the result shows and that sets its status.
+        seed: For "mi", which draws at random; 0 unless given.
+    """
+    return Specification(model, method, strata, level, seed).fit(survey)
 
 
 def check_method(method: str) -> str:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from capmiss_lib.estimation.intervals import status_of
 from capmiss_lib.estimation.parameters import finite
+from capmiss_lib.estimation.result import status_of
 from capmiss_lib.survey import Survey
 
 FORMAT = 1

@@ -18,7 +18,7 @@ from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.design.design import Design, design_for
 from capmiss_lib.design.labels import label_rows
 from capmiss_lib.errors import ModelError
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.paper.scope import discrete
 from capmiss_lib.simulation.scenario import Columns, Scenario
 from capmiss_lib.simulation.sources import PAPER, as_scenario

@@ -12,7 +12,7 @@ from capmiss_lib.common.arguments import find_column, normal_quantile
 from capmiss_lib.common.text import percent
 from capmiss_lib.errors import ModelError
 from capmiss_lib.estimation.joint import JointFit
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.plots.style import (
     COLOURS,
     CYCLE,

@@ -86,7 +86,7 @@ class _File:
             if code.find("=") > 0:
                 table.find(code.split("=")[0])
         self.groups = selection.split(table, by, options, self.journal)
-        self.typed: dict[str, covariates.Covariate] = {}
+        self.typed: dict[str, covariates.TypedColumn] = {}
         if options.occasion_data is not None:
             with _about(f"--occasion-data {source_name(options.occasion_data)}"):
                 self.nights = occasion_data.load_table(options.occasion_data, self.journal)

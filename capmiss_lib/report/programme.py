@@ -13,9 +13,9 @@ from capmiss_lib.design.formula import parse_formula
 from capmiss_lib.errors import CapmissError, InputError, ModelError, attempt, value
 from capmiss_lib.estimation.averaging import JointAverage, average_of
 from capmiss_lib.estimation.joint import JointFit, fit_jointly
+from capmiss_lib.estimation.multi_survey import Several
 from capmiss_lib.estimation.parameters import finite
 from capmiss_lib.estimation.selection import RatioTest, comparison, fit_in_common, ratio_test
-from capmiss_lib.estimation.several import Several
 from capmiss_lib.estimation.trend import Trend, log_linear_trend
 from capmiss_lib.report.seasons import Answer, Season, real, successive
 from capmiss_lib.report.settings import Settings

@@ -20,10 +20,10 @@ from capmiss_lib.diagnostics.frequencies import FitCheck
 from capmiss_lib.diagnostics.influence import Influence
 from capmiss_lib.errors import CapmissError, InputError, ModelError, attempt, value
 from capmiss_lib.estimation.averaging import Average
-from capmiss_lib.estimation.intervals import Ratio, Status, status_of
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.notes import FEW
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.result import Ratio, Status, status_of
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.estimation.stored import survey_row
 from capmiss_lib.reading import read_seasons, read_survey
 from capmiss_lib.report.settings import Settings

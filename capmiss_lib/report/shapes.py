@@ -8,7 +8,7 @@ from capmiss_lib.design.formula import INFLATED_ALL, INFLATED_CAUGHT, MIXTURE, R
 from capmiss_lib.errors import CapmissError, ModelError, attempt, value
 from capmiss_lib.estimation.averaging import Average, average_of
 from capmiss_lib.estimation.joint import JointFit, fit_stack
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.estimation.specification import Specification
 
 PLAIN = ""

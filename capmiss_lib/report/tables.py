@@ -13,10 +13,10 @@ from capmiss_lib.diagnostics.closure import ClosureCheck
 from capmiss_lib.diagnostics.frequencies import FitCheck
 from capmiss_lib.errors import CapmissError
 from capmiss_lib.estimation.averaging import Average
-from capmiss_lib.estimation.intervals import Ratio
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.parameters import finite
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.result import Ratio
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.estimation.stored import FORMAT
 from capmiss_lib.estimation.trend import Trend
 from capmiss_lib.reading import animal_table

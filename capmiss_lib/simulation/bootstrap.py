@@ -7,9 +7,9 @@ import numpy as np
 
 from capmiss_lib.common.arrays import slices
 from capmiss_lib.errors import CapmissError, attempt, attempt_each
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.estimation.specification import Specification
-from capmiss_lib.estimation.together import ROOM
+from capmiss_lib.fast.warm_starts import ROOM
 from capmiss_lib.simulation.from_fit import scenario_of
 from capmiss_lib.simulation.parallel import repeat
 from capmiss_lib.simulation.scenario import Columns, Scenario

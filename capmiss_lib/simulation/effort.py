@@ -10,7 +10,7 @@ from capmiss_lib.common.progress import stage
 from capmiss_lib.common.text import counted, percent
 from capmiss_lib.errors import InputError
 from capmiss_lib.estimation.parameters import finite
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.simulation.planning import plan
 from capmiss_lib.simulation.scenario import Scenario
 from capmiss_lib.simulation.sources import as_scenario, true_size

@@ -6,10 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from capmiss_lib.capture.model import Catch
+from capmiss_lib.capture.model import Catch, FittedChances
 from capmiss_lib.errors import ModelError
-from capmiss_lib.estimation.chances import FittedChances
-from capmiss_lib.estimation.results import Fit, check_fitted
+from capmiss_lib.estimation.single import Fit, check_fitted
 from capmiss_lib.simulation.scenario import Columns, Scenario
 
 

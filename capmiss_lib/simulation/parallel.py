@@ -11,7 +11,7 @@ from capmiss_lib.common.arguments import check_whole
 from capmiss_lib.common.progress import steps
 from capmiss_lib.errors import InputError, within_memory
 
-Result = TypeVar("Result")
+T = TypeVar("T")
 
 BATCH = 50
 MOST_RUNS = 10_000_000
@@ -82,13 +82,13 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _here(batches: Sequence[Callable[[], Result]], workers: int) -> Iterator[Result]:
+def _here(batches: Sequence[Callable[[], T]], workers: int) -> Iterator[T]:
     from joblib import Parallel, delayed
 
     return Parallel(workers, return_as="generator")(delayed(batch)() for batch in batches)
 
 
-def _on_cluster(batches: Sequence[Callable[[], Result]], scheduler: str) -> Iterator[Result]:
+def _on_cluster(batches: Sequence[Callable[[], T]], scheduler: str) -> Iterator[T]:
     """joblib's dask backend is not used: it quietly runs here when the cluster has one thread."""
     try:
         from distributed import Client

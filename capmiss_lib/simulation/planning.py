@@ -12,7 +12,7 @@ import pandas as pd
 from capmiss_lib.common.arguments import as_items, as_numbers, check_whole
 from capmiss_lib.errors import CapmissError, InputError
 from capmiss_lib.estimation.change import has_declined
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.estimation.specification import Specification
 from capmiss_lib.simulation.parallel import repeat
 from capmiss_lib.simulation.scenario import Columns, Scenario

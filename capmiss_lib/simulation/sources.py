@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from capmiss_lib.common.arguments import check_whole
 from capmiss_lib.errors import InputError, within_memory
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.simulation.from_fit import scenario_of
 from capmiss_lib.simulation.scenario import Scenario
 from capmiss_lib.survey import Survey

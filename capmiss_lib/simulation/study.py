@@ -16,9 +16,9 @@ from capmiss_lib.core.comparators import WaldEstimate
 from capmiss_lib.core.profile import Profile
 from capmiss_lib.design.design import Design
 from capmiss_lib.errors import CapmissError, InputError, attempt_each, value
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.estimation.specification import Specification, check_method
-from capmiss_lib.estimation.together import side_by_side
+from capmiss_lib.fast.warm_starts import in_batches
 from capmiss_lib.simulation.parallel import repeat
 from capmiss_lib.simulation.scenario import Scenario
 from capmiss_lib.simulation.sources import as_scenario, true_size
@@ -144,7 +144,7 @@ def runs_of(
     widest = next((each for each in asked if each.method != "cc"), asked[0])
     drawn = attempt_each(lambda rng: scenario.draw(abundance, rng).survey, rngs)
     remaining = iter(rngs)
-    for some in side_by_side(widest.designed(drawn)):
+    for some in in_batches(widest.designed(drawn)):
         (surveys, designs), own = zip(*some, strict=True), list(islice(remaining, len(some)))
         outcomes = (
             _outcomes(each, attempt_each(partial(_design, each), surveys, designs), abundance, own)

@@ -52,7 +52,7 @@ def design(request):
 
 
 def some_beta(starts):
-    beta = starts.shapes(200)[0]
+    beta = starts.initial_betas(200)[0]
     return beta + np.random.default_rng(0).normal(0, 0.25, len(beta))
 
 

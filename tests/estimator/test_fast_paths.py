@@ -9,15 +9,16 @@ from hard_surveys import busy_survey, hard_survey, odd_survey
 from pytest import approx
 
 import capmiss_lib as cm
-from capmiss_lib.core import lockstep, search, stack
+from capmiss_lib.core import search
 from capmiss_lib.core.profile import maximise
-from capmiss_lib.core.sparse import SparseMatch
 from capmiss_lib.design.basis import Summed
 from capmiss_lib.design.design import design_for
 from capmiss_lib.design.starts import starts_of
 from capmiss_lib.design.tilt import tilt
 from capmiss_lib.estimation.specification import Specification
-from capmiss_lib.estimation.together import ROOM, side_by_side, with_head_starts
+from capmiss_lib.fast import batch, batch_solver
+from capmiss_lib.fast.sparse import SparseMatch
+from capmiss_lib.fast.warm_starts import ROOM, in_batches, with_warm_starts
 
 MODELS = ("x", "x + g", "x + time + behaviour", "x + mixture(2)", "x + inflated(caught)")
 
@@ -32,7 +33,7 @@ def answer(fit):
 
 
 def some_beta(starts, rng):
-    beta = starts.shapes(2 * starts.unseen + 300)[0]
+    beta = starts.initial_betas(2 * starts.unseen + 300)[0]
     return beta + rng.normal(0, 0.3, len(beta))
 
 
@@ -44,7 +45,7 @@ def test_a_stack_gives_the_solver_s_own_points(seed):
         likelihood, starts = tilt(design, np.sin(design.z[:, 0, 1]))
     unseen = np.array([0.0, 3.0, 200.0, 1e4])
     beta = np.array([some_beta(starts, rng) for _ in unseen])
-    points = stack.Stack.of_one(likelihood).at(np.zeros(4, int), unseen, beta)
+    points = batch.Batch.of_one(likelihood).at(np.zeros(4, int), unseen, beta)
     for row in range(1, 4):
         assert_same(points.point(row, likelihood), likelihood.at(unseen[row], beta[row]))
     assert points.gradient[0] == approx(likelihood.at(0.0, beta[0]).gradient)
@@ -56,7 +57,7 @@ def test_padded_surveys_reach_the_solver_s_own_peaks(scenario):
     problems = [asked.problem(asked.design(cm.simulate(scenario, 300, s))) for s in range(12)]
     arrived = 0
     for (likelihood, starts), (_, ready) in zip(
-        problems, with_head_starts(problems, 300), strict=True
+        problems, with_warm_starts(problems, 300), strict=True
     ):
         (peak, ridge, _), unseen = ready.ahead, 300 - likelihood.n
         for point in (peak, ridge[unseen]):
@@ -65,11 +66,11 @@ def test_padded_surveys_reach_the_solver_s_own_peaks(scenario):
         alone, helped = (maximise(likelihood, each, tested=300) for each in (starts, ready))
         assert helped.estimate == approx(alone.estimate, rel=1e-5)
         assert helped.ratio(300) == approx(alone.ratio(300), abs=1e-6)
-    assert len(problems) - arrived < lockstep.FEWEST
+    assert len(problems) - arrived < batch_solver.FEWEST
 
 
 @pytest.mark.parametrize(("model", "K"), [("x", 2), ("x", 50), ("x + g", 3), ("x + g", 10)])
-def test_wide_searches_side_by_side_end_where_single_ones_do(model, K, monkeypatch):
+def test_wide_searches_in_batches_end_where_single_ones_do(model, K, monkeypatch):
     asked, tested = Specification(model), 150
     designs = [asked.design(hard_survey(seed, [model], occasions=[K])[0]) for seed in range(12)]
     alone = [maximise(*asked.problem(design), tested=tested) for design in designs]
@@ -91,7 +92,7 @@ def test_wide_searches_side_by_side_end_where_single_ones_do(model, K, monkeypat
 def test_restarts_in_lockstep_end_where_single_ones_do(seed, monkeypatch):
     survey, model = hard_survey(seed) if seed < 15 else odd_survey(seed, ["x + mixture(2)"])
     together = answer(cm.fit(survey, model))
-    monkeypatch.setattr(lockstep, "SMALL", 0)
+    monkeypatch.setattr(batch_solver, "SMALL", 0)
     assert together == approx(answer(cm.fit(survey, model)), rel=1e-4)
 
 
@@ -107,7 +108,7 @@ def test_restarting_again_at_the_ends_of_the_range_would_find_nothing_new(seed):
         assert profile.ratio(profile.likelihood.n + end.unseen) == approx(expected, abs=1e-5)
 
 
-def test_checks_that_refit_side_by_side_give_what_single_refits_do(monkeypatch):
+def test_checks_that_refit_in_batches_give_what_single_refits_do(monkeypatch):
     fit = cm.fit(hard_survey(2, ["x + g"], occasions=[5])[0], "x + g")
 
     def checks():
@@ -119,7 +120,7 @@ def test_checks_that_refit_side_by_side_give_what_single_refits_do(monkeypatch):
         )
 
     together = checks()
-    monkeypatch.setattr("capmiss_lib.estimation.together.ROOM", 1)
+    monkeypatch.setattr("capmiss_lib.fast.warm_starts.ROOM", 1)
     for ours, theirs in zip(together, checks(), strict=True):
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-4, atol=1e-3)
 
@@ -129,13 +130,13 @@ def test_a_study_does_not_depend_on_how_many_surveys_there_is_room_for(monkeypat
         return cm.run_study("C", 200, 7, progress=False).runs
 
     expected = study()
-    monkeypatch.setattr("capmiss_lib.estimation.together.ROOM", 2_000)
+    monkeypatch.setattr("capmiss_lib.fast.warm_starts.ROOM", 2_000)
     pd.testing.assert_frame_equal(study(), expected, rtol=1e-4, atol=1e-4)
 
 
 def test_designs_with_many_states_are_not_all_held_at_once():
     survey, _ = hard_survey(0, ["x + time"], caught=(300, 400), occasions=[50])
-    portions = side_by_side(Specification("x + time").designed([survey] * 20))
+    portions = in_batches(Specification("x + time").designed([survey] * 20))
     assert max(sum(design.z.size for _, design in some) for some in portions) < 2 * ROOM
 
 
@@ -148,7 +149,7 @@ def test_the_solver_takes_over_where_a_stack_fails(monkeypatch):
 
     expected = study()
     for name, fault in (("MAX_STEPS", 2), ("_solve_cells", singular)):
-        monkeypatch.setattr(stack, name, fault)
+        monkeypatch.setattr(batch, name, fault)
         pd.testing.assert_frame_equal(study(), expected, rtol=1e-4, atol=1e-4)
 
 
@@ -180,7 +181,7 @@ def test_the_sparse_form_equals_the_dense(more, tilted, monkeypatch):
         return design.likelihood(), starts_of(design)
 
     if tilted:  # The columns of a large survey's equations are solved a few at a time.
-        monkeypatch.setattr("capmiss_lib.core.sparse.CACHED", 2_000)
+        monkeypatch.setattr("capmiss_lib.fast.sparse.CACHED", 2_000)
     monkeypatch.setattr("capmiss_lib.design.design.DENSE_WORK", 0)
     sparse, starts = problem()
     monkeypatch.setattr("capmiss_lib.design.design.DENSE_WORK", 1e99)

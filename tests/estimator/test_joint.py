@@ -98,7 +98,7 @@ def test_derivatives_are_those_of_the_likelihood(model, target):
         "ratio": Quotient(caught, caught, 4, 0, centre),
     }[target]
     likelihood = Targeted(design.likelihood(), chosen)
-    beta = joint_starts(design, len(chosen.free)).shapes(150)[0]
+    beta = joint_starts(design, len(chosen.free)).initial_betas(150)[0]
     theta = np.append(50, beta + np.random.default_rng(0).normal(0, 0.25, len(beta)))
     point = likelihood.at(theta[0], theta[1:])
     for j, h in enumerate(1e-5 * np.eye(len(theta))):

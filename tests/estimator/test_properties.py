@@ -68,7 +68,7 @@ def test_derivatives_match_finite_differences(seed, kind):
     if kind == "tilted":
         likelihood, starts = tilt(design, np.sin(design.z[:, 0, -1]))
     unseen = survey.n * rng.uniform(0.1, 3)
-    beta = starts.shapes(survey.n + unseen)[0]
+    beta = starts.initial_betas(survey.n + unseen)[0]
     theta = np.append(unseen, beta + rng.normal(0, 0.2, len(beta)))
 
     def settled(t):

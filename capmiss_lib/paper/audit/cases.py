@@ -8,7 +8,7 @@ import pandas as pd
 
 from capmiss_lib.common.arrays import Floats
 from capmiss_lib.common.progress import steps
-from capmiss_lib.estimation.fitting import fit
+from capmiss_lib.estimation.specification import fit
 from capmiss_lib.paper import asymptotics
 from capmiss_lib.paper.asymptotics import Theory
 from capmiss_lib.paper.audit import brute_force

@@ -15,7 +15,7 @@ Check = Callable[..., Finding]
 Verdict = Literal["holds", "corrected", "inconclusive", "fails"]
 
 
-class Point(Enum):
+class Discrepancy(Enum):
     """The points of the referee's report. Several rows may rest on one, and it counts once."""
 
     REDUNDANT = 1, "major", "One constraint is redundant"
@@ -39,7 +39,7 @@ class Planted:
 class Correction:
     """What we would write in place of a statement that fails as printed."""
 
-    def __init__(self, point: Point, statement: str, **arguments: Any) -> None:
+    def __init__(self, point: Discrepancy, statement: str, **arguments: Any) -> None:
         self.point, self.statement, self.arguments = point, statement, arguments
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.stats import chi2, norm, sem
 
 from capmiss_lib.common.arrays import Bools, Floats
-from capmiss_lib.estimation.fitting import fit
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
+from capmiss_lib.estimation.specification import fit
 from capmiss_lib.paper.asymptotics import Theory
 from capmiss_lib.paper.audit.cases import BASIC, TWO_SIZES, Case, truth, with_sizes
-from capmiss_lib.paper.audit.claims import Correction, Planted, Point, claim
+from capmiss_lib.paper.audit.claims import Correction, Discrepancy, Planted, claim
 from capmiss_lib.paper.audit.findings import Finding, agree, equal, together
 from capmiss_lib.paper.literal import LiteralLikelihood
 from capmiss_lib.simulation.sources import PAPER, simulate
@@ -94,7 +94,7 @@ def blocks(stacked: Callable[[Theory], Floats] = Theory.stacked, case: Case = BA
     "Equation (8)",
     "V44 has an inverse, so its rank is K + 1",
     Planted("a rank of K − 1", rank=lambda K: K - 1),
-    correction=Correction(Point.REDUNDANT, "Its rank is K, at most", rank=lambda K: K),
+    correction=Correction(Discrepancy.REDUNDANT, "Its rank is K, at most", rank=lambda K: K),
 )
 def rank_of_v44(rank: Callable[[int], int] = lambda K: K + 1, names: str = "AB") -> Finding:
     """Against its singular values, with two occasions and with five."""
@@ -147,7 +147,7 @@ def normal_limit(
     "R(ν₀, α₀, β₀) tends to χ² with K + p + 2 degrees of freedom",
     Planted("K + p degrees of freedom", df=lambda K, p: K + p),
     correction=Correction(
-        Point.REDUNDANT,
+        Discrepancy.REDUNDANT,
         "It has K + p + 1, given K + 1 distinct capture probabilities",
         df=lambda K, p: K + p + 1,
     ),
@@ -199,7 +199,9 @@ def empty_cells(ignored: Callable[[Floats], Bools] = lambda m_k: m_k == 0) -> Fi
     "If every γ_k is positive, every m_k is positive in a large population",
     Planted("h_k > 0 as the further condition", fills=lambda gamma, h: (gamma > 0) & (h > 0)),
     correction=Correction(
-        Point.EMPTY_CELLS, "It also needs h_k < 1", fills=lambda gamma, h: (gamma > 0) & (h < 1)
+        Discrepancy.EMPTY_CELLS,
+        "It also needs h_k < 1",
+        fills=lambda gamma, h: (gamma > 0) & (h < 1),
     ),
 )
 def cells_fill(fills: Callable[[Floats, Floats], Bools] = lambda gamma, h: gamma > 0) -> Finding:

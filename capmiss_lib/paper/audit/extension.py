@@ -8,11 +8,11 @@ from itertools import product
 import numpy as np
 
 from capmiss_lib.common.arrays import Floats
-from capmiss_lib.estimation.fitting import fit
+from capmiss_lib.estimation.specification import fit
 from capmiss_lib.paper.asymptotics import Theory
 from capmiss_lib.paper.audit import estimation, likelihood
 from capmiss_lib.paper.audit.cases import EXTENDED, TINY_EXTENDED, Form, truth
-from capmiss_lib.paper.audit.claims import Correction, Planted, Point, claim
+from capmiss_lib.paper.audit.claims import Correction, Discrepancy, Planted, claim
 from capmiss_lib.paper.audit.estimation import MISPRINTS, WRONG_LIMITS, Count, Fitter, rank_of
 from capmiss_lib.paper.audit.findings import Finding, equal, together
 from capmiss_lib.paper.literal import LiteralLikelihood
@@ -68,7 +68,7 @@ def extended_blocks(stacked: Callable[[Theory], Floats] = Theory.stacked) -> Fin
     "Section 2.4",
     "The V44 of W_e has an inverse, so its rank is 2K + 1",
     Planted("one lost for each stratum, 2K − 1", rank=lambda K: 2 * K - 1),
-    correction=Correction(Point.REDUNDANT, "Its rank is 2K, at most", rank=lambda K: 2 * K),
+    correction=Correction(Discrepancy.REDUNDANT, "Its rank is 2K, at most", rank=lambda K: 2 * K),
 )
 def extended_rank(rank: Callable[[int], int] = lambda K: 2 * K + 1) -> Finding:
     """Against its singular values, in Scenarios C and D."""
@@ -107,7 +107,9 @@ def extended_normal_limit(covariance: Callable[[Floats], Floats] = np.linalg.inv
     "R_e(ν₀, α₀, β₀) tends to χ² with 2K + p + 2 degrees of freedom",
     Planted("2K + p degrees of freedom", df=lambda K, p: 2 * K + p),
     correction=Correction(
-        Point.REDUNDANT, "It has 2K + p + 1, where the rank is 2K", df=lambda K, p: 2 * K + p + 1
+        Discrepancy.REDUNDANT,
+        "It has 2K + p + 1, where the rank is 2K",
+        df=lambda K, p: 2 * K + p + 1,
     ),
 )
 def extended_joint_ratio(df: Count = lambda K, p: 2 * K + p + 2) -> Finding:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from capmiss_lib.paper.asymptotics import Theory
 from capmiss_lib.paper.audit.cases import truth
-from capmiss_lib.paper.audit.claims import Correction, Planted, Point, claim
+from capmiss_lib.paper.audit.claims import Correction, Discrepancy, Planted, claim
 from capmiss_lib.paper.audit.findings import Finding, equal, positive
 from capmiss_lib.paper.weighting import Records, weighted
 from capmiss_lib.simulation.sources import PAPER
@@ -33,7 +33,7 @@ def conditional_variance(theory: Theory) -> float:
     "The conditional likelihood is less efficient (read as: with nothing missing, its limiting "
     "variance is the larger)",
     Planted("0.1% taken off its variance", variance=lambda t: 0.999 * conditional_variance(t)),
-    correction=Correction(Point.EFFICIENCY, "The two limiting variances are equal", sign=0),
+    correction=Correction(Discrepancy.EFFICIENCY, "The two limiting variances are equal", sign=0),
 )
 def cost_of_conditioning(variance: Variance = conditional_variance, sign: int = 1) -> Finding:
     """Both variances by quadrature, in the four scenarios with every animal measured."""

@@ -7,7 +7,7 @@ from typing import get_args
 from markupsafe import Markup, escape
 
 from capmiss_lib.common.groups import grouped
-from capmiss_lib.paper.audit.claims import Claim, Point, Row, Verdict
+from capmiss_lib.paper.audit.claims import Claim, Discrepancy, Row, Verdict
 
 _COLOURS = {"holds": "#009E73", "corrected": "#D55E00", "inconclusive": "#E69F00"}
 _SUBSCRIPT = re.compile(r"(?<=\S)_([A-Za-z0-9]+)|(?<=\b[VH])(\d+)\b")
@@ -32,7 +32,7 @@ class Ledger:
         return Shown(Markup().join(map(_card, rows)))
 
     @property
-    def points(self) -> dict[Point, list[str]]:
+    def points(self) -> dict[Discrepancy, list[str]]:
         """Each point of the report that a row has borne out, with the names of its rows."""
         points = grouped(
             (row.claim.correction.point, name)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.stats import norm
 
 from capmiss_lib.paper import published
-from capmiss_lib.paper.audit.claims import Correction, Planted, Point, claim
+from capmiss_lib.paper.audit.claims import Correction, Discrepancy, Planted, claim
 from capmiss_lib.paper.audit.findings import Finding, agree, equal, together
 from capmiss_lib.paper.rerun import SPARSE_RUNS, SPARSE_SIZE
 from capmiss_lib.paper.results import stored
@@ -126,7 +126,7 @@ def fat_statistic(statistic: float = 8.13, per_cent: float = 0.4) -> Finding:
     "Under Model 1 there are about 771 birds, with the interval [449, 1981]",
     Planted("772 birds", printed=(772, 449, 1981)),
     correction=Correction(
-        Point.ROUNDING,
+        Discrepancy.ROUNDING,
         "Those are rounded up and outwards; to the nearest bird they are Table 3's",
         rounding=(math.ceil, math.floor, math.ceil),
     ),

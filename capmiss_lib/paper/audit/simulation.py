@@ -15,7 +15,7 @@ from scipy.stats import binom, norm
 from capmiss_lib.paper import published
 from capmiss_lib.paper.asymptotics import Theory
 from capmiss_lib.paper.audit.cases import truth
-from capmiss_lib.paper.audit.claims import Correction, Planted, Point, claim
+from capmiss_lib.paper.audit.claims import Correction, Discrepancy, Planted, claim
 from capmiss_lib.paper.audit.findings import Finding, agree, equal, positive
 from capmiss_lib.paper.results import LEVELS, SIDES, both_seeds, stored
 from capmiss_lib.simulation.study import SETTING
@@ -146,7 +146,7 @@ def complete_case_bias(ours: pd.DataFrame = OURS) -> Finding:
     "In the usual missing-data problem, complete cases are consistent under MAR",
     Planted("only under MCAR", consistent=lambda estimand, depends_on: depends_on == "nothing"),
     correction=Correction(
-        Point.COMPLETE_CASES,
+        Discrepancy.COMPLETE_CASES,
         "They are under MCAR, and for a regression if missingness depends only on its covariates",
         consistent=lambda estimand, depends_on: (
             depends_on == "nothing" or (estimand, depends_on) == ("regression", "a covariate")
@@ -198,7 +198,7 @@ def table_2_two_sided(ours: pd.DataFrame = OURS) -> Finding:
     "The 144 one-sided coverages: ν_L ≤ ν₀ under “Lower limit”, and ν₀ ≤ ν_U under “Upper limit”",
     EL_FOR_IPW,
     LOWER_COVERAGE,
-    correction=Correction(Point.HEADINGS, "Exchange the two headings", sides=EXCHANGED),
+    correction=Correction(Discrepancy.HEADINGS, "Exchange the two headings", sides=EXCHANGED),
 )
 def table_2_one_sided(ours: pd.DataFrame = OURS, sides: dict[str, str] = AS_HEADED) -> Finding:
     """Each by the usual comparison of two proportions."""

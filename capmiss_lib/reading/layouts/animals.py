@@ -36,7 +36,7 @@ class Animals:
         none: dict[str, Any] = {n: x[:0] for n, x in vars(self).items() if hasattr(x, "shape")}
         return replace(self, table=self.table.take(slice(0)), **none)
 
-    def first_values(self, name: str, covariate: covariates.Covariate, journal: Journal) -> Ints:
+    def first_values(self, name: str, covariate: covariates.TypedColumn, journal: Journal) -> Ints:
         """Each animal's code: the first in time, or on a tie the lowest, in any row order."""
         if self.moments is None or self.ids is None:
             return covariate.codes[self.rows]

@@ -27,7 +27,7 @@ Mark = str | None  # A decimal mark, where it is known.
 
 
 @dataclass(frozen=True)
-class Covariate:
+class TypedColumn:
     codes: Ints
     """For each row, its place in `levels`, or -1 if it was not recorded."""
     levels: Floats | list[str]
@@ -65,7 +65,7 @@ def declared_missing(table: Table, name: str, codes: Iterable[str]) -> set[str]:
     }
 
 
-def read_covariate(table: Table, name: str, options: ReadOptions, journal: Journal) -> Covariate:
+def read_covariate(table: Table, name: str, options: ReadOptions, journal: Journal) -> TypedColumn:
     column = table[name]
     if declared := declared_missing(table, name, options.missing):
         found = counted(column.among(declared).sum(), "value")
@@ -86,7 +86,7 @@ def read_covariate(table: Table, name: str, options: ReadOptions, journal: Journ
         journal.note(f"No model can use '{name}' as it stands. {problem}")
     else:
         _note_odd_numbers(table, name, numbers[column.codes], journal)
-    return Covariate(codes, levels[~np.isnan(levels)], problem)
+    return TypedColumn(codes, levels[~np.isnan(levels)], problem)
 
 
 def _numbers(column: Column, asked: Mark, usual: Mark) -> tuple[Floats, Bools, set[str]]:
@@ -141,7 +141,7 @@ def _problem(table: Table, name: str, words: Bools, either: Bools, units: set[st
     return None
 
 
-def _categories(table: Table, name: str, journal: Journal) -> Covariate:
+def _categories(table: Table, name: str, journal: Journal) -> TypedColumn:
     column = one_spelling(table[name])
     recorded = column.test(bool)
     levels = [label for label in column.labels if label]
@@ -163,7 +163,7 @@ def _categories(table: Table, name: str, journal: Journal) -> Covariate:
     if len(levels) - len(unknown) > 2:
         _note_third_sex(name, levels, journal)
     codes = pd.Index(levels, dtype=object).get_indexer(column.labels)[column.codes]
-    return Covariate(codes, levels, problem)
+    return TypedColumn(codes, levels, problem)
 
 
 def _note_third_sex(name: str, levels: list[str], journal: Journal) -> None:

@@ -11,7 +11,7 @@ from capmiss_lib.common.text import METHOD_NAMES, counted, percent
 from capmiss_lib.errors import CapmissError, value
 from capmiss_lib.estimation.averaging import Average
 from capmiss_lib.estimation.joint import JointFit
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.report import blocks
 from capmiss_lib.report.blocks import Block
 from capmiss_lib.report.seasons import (

@@ -14,8 +14,8 @@ from capmiss_lib.diagnostics.influence import Influence
 from capmiss_lib.estimation.averaging import Average
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.notes import FEW
-from capmiss_lib.estimation.results import Fit
 from capmiss_lib.estimation.selection import RatioTest
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.report.programme import Programme
 from capmiss_lib.report.seasons import Season
 from capmiss_lib.report.shapes import PLAIN, Shapes

@@ -9,7 +9,7 @@ import pandas as pd
 
 from capmiss_lib.design.formula import BEHAVIOUR
 from capmiss_lib.estimation.joint import JointFit
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.report import blocks
 from capmiss_lib.report.blocks import Block
 from capmiss_lib.report.words.phrases import level

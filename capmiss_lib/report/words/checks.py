@@ -10,7 +10,7 @@ from capmiss_lib.common.text import counted
 from capmiss_lib.core.chao import chao_bound
 from capmiss_lib.errors import ModelError, value
 from capmiss_lib.estimation.notes import FEW
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.report import blocks
 from capmiss_lib.report.blocks import Block
 from capmiss_lib.report.seasons import Season

@@ -9,7 +9,7 @@ import pandas as pd
 from capmiss_lib.common.text import METHOD_NAMES, capitalised, counted
 from capmiss_lib.errors import CapmissError, value
 from capmiss_lib.estimation.joint import JointFit
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.report import blocks
 from capmiss_lib.report.blocks import Block
 from capmiss_lib.report.seasons import Season, animals_of, incomplete_count

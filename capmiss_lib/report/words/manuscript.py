@@ -14,8 +14,8 @@ from capmiss_lib.diagnostics.closure import ClosureCheck
 from capmiss_lib.diagnostics.frequencies import FitCheck
 from capmiss_lib.estimation.averaging import Average
 from capmiss_lib.estimation.joint import JointFit
-from capmiss_lib.estimation.results import Fit
 from capmiss_lib.estimation.selection import RatioTest
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.estimation.trend import Trend
 from capmiss_lib.report import blocks
 from capmiss_lib.report.blocks import Block

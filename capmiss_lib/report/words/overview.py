@@ -9,8 +9,8 @@ from capmiss_lib.common.groups import grouped
 from capmiss_lib.common.text import counted, percent, shown_values
 from capmiss_lib.errors import CapmissError, attempt, value
 from capmiss_lib.estimation.averaging import Average
-from capmiss_lib.estimation.intervals import Ratio
 from capmiss_lib.estimation.joint import JointFit
+from capmiss_lib.estimation.result import Ratio
 from capmiss_lib.estimation.trend import Trend
 from capmiss_lib.report import blocks
 from capmiss_lib.report.blocks import Block

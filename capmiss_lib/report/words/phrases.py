@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from capmiss_lib.common.text import percent
 from capmiss_lib.estimation.averaging import Average
 from capmiss_lib.estimation.joint import JointFit
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 
 NONE = "–"
 

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from capmiss_lib.common.groups import grouped
 from capmiss_lib.common.text import counted, listing
-from capmiss_lib.estimation.results import Fit
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.reading import summary
 from capmiss_lib.report import blocks
 from capmiss_lib.report.blocks import Block

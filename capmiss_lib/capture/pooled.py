@@ -14,7 +14,7 @@ from capmiss_lib.core.chances import Chances, Derivatives, Model
 
 
 @dataclass(frozen=True, eq=False)
-class Lent:
+class PooledCovariates:
     inner: Model
     first: Ints
     """Each record's first column. Its others follow."""

@@ -15,8 +15,8 @@ from capmiss_lib.common.note import Note
 from capmiss_lib.common.progress import steps
 from capmiss_lib.core.targets import Quotient
 from capmiss_lib.errors import InputError
-from capmiss_lib.estimation.amounts import Amount
-from capmiss_lib.estimation.intervals import Estimate, Ratio, Result
+from capmiss_lib.estimation.averaged_profile import AveragedProfile
+from capmiss_lib.estimation.result import Estimate, Ratio, Result
 from capmiss_lib.estimation.stored import stored_estimate, survey_row
 from capmiss_lib.estimation.trend import Trend, chosen_times
 from capmiss_lib.survey.stack import Stack
@@ -80,16 +80,16 @@ class Several(Result):
         return self._trend(places, values, sites)
 
     @abstractmethod
-    def _total(self, chosen: Bools) -> Amount: ...
+    def _total(self, chosen: Bools) -> AveragedProfile: ...
 
     @abstractmethod
-    def _quotient(self, top: int, bottom: int) -> Amount: ...
+    def _quotient(self, top: int, bottom: int) -> AveragedProfile: ...
 
     @abstractmethod
     def _trend(self, places: list[int], times: Floats, sites: Sequence[str] | None) -> Trend: ...
 
     @cached_property
-    def _amount(self) -> Amount:
+    def _amount(self) -> AveragedProfile:
         return self._total(np.ones(len(self.stack.labels), dtype=bool))
 
     @cached_property
@@ -104,7 +104,7 @@ class Several(Result):
         columns = ["caught", "abundance", "se", "lower", "upper"]
         return pd.DataFrame(rows, pd.Index(labels, name="survey"), columns)
 
-    def _estimate(self, amount: Amount) -> Estimate:
+    def _estimate(self, amount: AveragedProfile) -> Estimate:
         z = normal_quantile(self.level)
         # An empty survey's share of a total is 0 only to within the solver's tolerance.
         return Estimate(round(amount.estimate, 12), amount.limit(-z), amount.limit(z))

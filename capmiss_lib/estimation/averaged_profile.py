@@ -23,7 +23,7 @@ NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Amount:
+class AveragedProfile:
     profiles: Sequence[tuple[float, Profile]]
     """Each model's weight, and its profile of the quantity."""
     errors: Sequence[float | None]
@@ -31,7 +31,7 @@ class Amount:
     _limits: dict[float, float] = field(default_factory=dict)
 
     @classmethod
-    def mean_of(cls, weights: Floats, amounts: Sequence["Amount"]) -> "Amount":
+    def mean_of(cls, weights: Floats, amounts: Sequence["AveragedProfile"]) -> "AveragedProfile":
         profiles = [(w, each.profiles[0][1]) for w, each in zip(weights, amounts, strict=True)]
         return cls(profiles, [each.errors[0] for each in amounts], amounts[0].deaths)
 

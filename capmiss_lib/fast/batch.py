@@ -47,7 +47,7 @@ class Points(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Stack:
+class Batch:
     """A likelihood a row. Records that are only padding have no copies."""
 
     likelihoods: Sequence[Likelihood]
@@ -65,12 +65,12 @@ class Stack:
         return self.likelihoods[0].penalty
 
     @classmethod
-    def of_one(cls, one: Likelihood) -> "Stack":
+    def of_one(cls, one: Likelihood) -> "Batch":
         arrays = one.copies, one.match.allowed, one.cell_sizes, one.ranks, np.array(one.n)
         return cls([one], lambda _: one.model, *(array[None] for array in arrays))
 
     @classmethod
-    def of(cls, likelihoods: Sequence[Likelihood], model: Callable[[Ints], Model]) -> "Stack":
+    def of(cls, likelihoods: Sequence[Likelihood], model: Callable[[Ints], Model]) -> "Batch":
         """The model pads its own arrays with records and cells that could occur."""
         allowed = padded([each.match.allowed for each in likelihoods], False)
         allowed[:, :, 0] |= ~allowed.any(axis=2)

@@ -11,22 +11,22 @@ from capmiss_lib.capture.binomial import Binomial
 from capmiss_lib.common.arrays import Ints
 from capmiss_lib.common.groups import grouped
 from capmiss_lib.core.likelihood import Likelihood
-from capmiss_lib.core.lockstep import FEWEST, approach, follow_all, is_small
 from capmiss_lib.core.search import (
     FEW_SLOPES,
     MANY_SLOPES,
     UNDER,
-    HeadStart,
     Starts,
+    WarmStart,
     first_starts,
     is_flat,
     key,
     restart_places,
 )
 from capmiss_lib.core.solver import climb
-from capmiss_lib.core.stack import Stack, padded
 from capmiss_lib.design.design import Design
 from capmiss_lib.errors import CapmissError, ConvergenceError
+from capmiss_lib.fast.batch import Batch, padded
+from capmiss_lib.fast.batch_solver import FEWEST, approach, follow_all, is_small
 from capmiss_lib.survey import Survey
 
 Problem = tuple[Likelihood, Starts]
@@ -36,7 +36,7 @@ ROOM = 1_000_000
 """About the most numbers that the surveys being fitted at once may hold."""
 
 
-def side_by_side(designed: Iterable[Designed]) -> Iterator[list[Designed]]:
+def in_batches(designed: Iterable[Designed]) -> Iterator[list[Designed]]:
     """The surveys with their designs, as many at a time as there is room for."""
     some, held = [], 0
     for survey, design in designed:
@@ -50,7 +50,7 @@ def side_by_side(designed: Iterable[Designed]) -> Iterator[list[Designed]]:
         yield some
 
 
-def with_head_starts(
+def with_warm_starts(
     problems: Sequence[Problem], tested: float | None = None, thorough: bool = True
 ) -> list[Problem]:
     """The same problems, ready for `maximise`. Only plain binomial models get a head start."""
@@ -70,21 +70,21 @@ def with_head_starts(
     return ready
 
 
-def _first_climbs(stack: Stack, starts: Sequence[Starts]) -> dict[int, HeadStart]:
+def _first_climbs(stack: Batch, starts: Sequence[Starts]) -> dict[int, WarmStart]:
     """By row. One that fails is left for the solver to try from the beginning."""
     places = [(unseen, beta) for unseen, [beta] in map(first_starts, stack.likelihoods, starts)]
     ahead = {}
     for row, point in enumerate(approach(stack, range(len(places)), places, False, 1e-11)):
         with suppress(ConvergenceError):
             if point:
-                ahead[row] = HeadStart(climb(stack.likelihoods[row], point), {}, {})
+                ahead[row] = WarmStart(climb(stack.likelihoods[row], point), {}, {})
     return ahead
 
 
 def _go_on(
-    stack: Stack,
+    stack: Batch,
     starts: Sequence[Starts],
-    ahead: dict[int, HeadStart],
+    ahead: dict[int, WarmStart],
     tested: float | None,
     thorough: bool,
 ) -> None:
@@ -113,7 +113,7 @@ def _go_on(
                 ahead[row].restarts[key(place)] = point
 
 
-def _stack(likelihoods: Sequence[Likelihood]) -> Stack:
+def _stack(likelihoods: Sequence[Likelihood]) -> Batch:
     """Each model is padded with copies of its first record, and with cells of no captures."""
     models = [each.model for each in likelihoods if isinstance(each.model, Binomial)]
     z, captures, cell_captures = (
@@ -126,4 +126,4 @@ def _stack(likelihoods: Sequence[Likelihood]) -> Stack:
         arrays = {"z": z, "captures": captures, "cell_captures": cell_captures}
         return replace(models[0], **{name: array[rows] for name, array in arrays.items()})
 
-    return Stack.of(likelihoods, model)
+    return Batch.of(likelihoods, model)

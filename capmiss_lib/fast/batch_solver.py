@@ -15,8 +15,8 @@ from capmiss_lib.common.progress import pulse
 from capmiss_lib.core.likelihood import SEARCH_LIMIT, Likelihood, Point, Surface
 from capmiss_lib.core.match import Match
 from capmiss_lib.core.solver import LONGEST_STEP, ON_THE_WAY, RIDGE_TOLERANCE
-from capmiss_lib.core.stack import Points, Stack
 from capmiss_lib.errors import ConvergenceError
+from capmiss_lib.fast.batch import Batch, Points
 
 FEWEST = 4
 """Fewer problems than this are quicker one by one."""
@@ -37,12 +37,12 @@ def approach_from(
 ) -> Iterator[Point | None]:
     """`approach` on one likelihood. All are None where it would not pay."""
     if len(places) >= FEWEST and isinstance(likelihood, Likelihood) and is_small(likelihood):
-        return approach(Stack.of_one(likelihood), [0] * len(places), places, hold, enough)
+        return approach(Batch.of_one(likelihood), [0] * len(places), places, hold, enough)
     return iter([None] * len(places))
 
 
 def approach(
-    stack: Stack, owners: Sequence[int], places: Sequence[Place], hold: bool, enough: float
+    stack: Batch, owners: Sequence[int], places: Sequence[Place], hold: bool, enough: float
 ) -> Iterator[Point | None]:
     """Climb each owner's likelihood from its place, until a step promises less than `enough`."""
     for some in stack.portions(len(owners)):
@@ -52,7 +52,7 @@ def approach(
 
 
 def follow_all(
-    stack: Stack, owners: Sequence[int], peaks: Sequence[Point], goals: Sequence[float]
+    stack: Batch, owners: Sequence[int], peaks: Sequence[Point], goals: Sequence[float]
 ) -> Iterator[Point | None]:
     """Follow the ridge through each peak towards its goal, a ν − n."""
     for some in stack.portions(len(owners)):
@@ -62,7 +62,7 @@ def follow_all(
 
 
 def _ascend(
-    stack: Stack, owners: Ints, begin: Callable[[], Points], goals: Floats | None, enough: float
+    stack: Batch, owners: Ints, begin: Callable[[], Points], goals: Floats | None, enough: float
 ) -> list[Point | None]:
     """Without goals ν is free. None is a start at which ℓ could not be found."""
     best, most = None, (SEARCH_LIMIT - 1.0) * stack.n[owners]

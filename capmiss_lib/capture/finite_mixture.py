@@ -19,7 +19,7 @@ _SIDES = np.array([-1.0, 1.0])
 
 
 @dataclass(frozen=True, eq=False)
-class TwoClasses(Shifted):
+class FiniteMixture(Shifted):
     @property
     def extras(self) -> tuple[Extra, ...]:
         return Extra("mixture: gap"), Extra("mixture: bolder share", 1.0)

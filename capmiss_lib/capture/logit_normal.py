@@ -21,7 +21,7 @@ MOST_NODES = 4_000
 
 
 @dataclass(frozen=True, eq=False)
-class Normal(Shifted):
+class LogitNormal(Shifted):
     sharpness: float
     """About the most that an animal's captures can tell of its shift, as an information."""
     spacing: float = 0.85

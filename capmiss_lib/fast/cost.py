@@ -6,7 +6,7 @@ so a model is refused on every computer or on none.
 
 from typing import Any
 
-from capmiss_lib.core.joint import Block, JointLikelihood
+from capmiss_lib.core.joint import JointLikelihood, PoolBlock
 from capmiss_lib.core.likelihood import Likelihood, Surface
 from capmiss_lib.core.match import Match
 from capmiss_lib.core.search import Starts
@@ -56,12 +56,12 @@ def joint_seconds(joint: JointLikelihood, starts: Starts, wide: bool) -> float:
     surveys, unknowns = len(joint.caught), len(starts.lean) + 1
     parameters = max(unknowns - surveys, 1)
     blocks = sum(CALLS + _evaluation(block, parameters) for block in joint.blocks)
-    climbs = len(starts.shapes(joint.caught.sum() + 1)) + wide * 10 * len(starts.slopes)
+    climbs = len(starts.initial_betas(joint.caught.sum() + 1)) + wide * 10 * len(starts.slopes)
     climbs *= 1 + 4 * starts.has_plateau
     return (surveys + 1) * STEPS * climbs * (blocks + 0.4e-9 * unknowns**3)
 
 
-def _evaluation(part: Likelihood | Block, parameters: int) -> float:
+def _evaluation(part: Likelihood | PoolBlock, parameters: int) -> float:
     """The seconds of one."""
     allowed: Any = part.match.allowed
     cells, records = allowed.shape

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from capmiss_lib.capture.binomial import log_choose
-from capmiss_lib.capture.model import CaptureModel
+from capmiss_lib.capture.model import CaptureModel, FittedChances
 from capmiss_lib.common.arguments import check_type, normal_quantile
 from capmiss_lib.common.arrays import Floats
 from capmiss_lib.common.note import Note
@@ -21,11 +21,10 @@ from capmiss_lib.design.design import Design
 from capmiss_lib.design.formula import MIXTURE
 from capmiss_lib.errors import InputError, ModelError
 from capmiss_lib.estimation import display, notes
-from capmiss_lib.estimation.amounts import Amount
-from capmiss_lib.estimation.chances import FittedChances
-from capmiss_lib.estimation.intervals import OneModel
+from capmiss_lib.estimation.averaged_profile import AveragedProfile
 from capmiss_lib.estimation.parameters import Parameters, finite
 from capmiss_lib.estimation.prediction import predict
+from capmiss_lib.estimation.result import OneModel
 from capmiss_lib.estimation.stored import FORMAT
 from capmiss_lib.survey import Survey
 
@@ -118,7 +117,7 @@ class Fit(OneModel):
         occasion are averaged over them, unless a column `time` names one.
         """
         self._require_finite()
-        return predict(self._design, self._parameters, animals, self.level)
+        return predict([(1.0, self._design, self._parameters)], animals, self.level)
 
     @property
     def weights(self) -> pd.Series:
@@ -230,8 +229,8 @@ class Fit(OneModel):
             raise ModelError("With no finite estimate there are no fitted chances of capture.")
 
     @property
-    def _amount(self) -> Amount:
-        return Amount([(1.0, self._profile("an average"))], [self.se], self.survey.deaths)
+    def _amount(self) -> AveragedProfile:
+        return AveragedProfile([(1.0, self._profile("an average"))], [self.se], self.survey.deaths)
 
     def _limit(self, z: float) -> float:
         return self._solution.limit(z) + self.survey.deaths

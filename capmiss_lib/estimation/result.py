@@ -9,7 +9,7 @@ import pandas as pd
 from capmiss_lib.common.arguments import normal_quantile
 from capmiss_lib.errors import InputError
 from capmiss_lib.estimation import display
-from capmiss_lib.estimation.amounts import Amount
+from capmiss_lib.estimation.averaged_profile import AveragedProfile
 from capmiss_lib.estimation.parameters import Parameters
 
 Side = Literal["both", "lower", "upper"]
@@ -72,7 +72,7 @@ class Result(ABC):
 
     @property
     @abstractmethod
-    def _amount(self) -> Amount: ...
+    def _amount(self) -> AveragedProfile: ...
 
     @abstractmethod
     def _display(self) -> display.Display: ...
