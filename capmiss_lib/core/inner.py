@@ -17,9 +17,8 @@ import numpy as np
 
 from capmiss_lib.common.arrays import Floats
 from capmiss_lib.common.progress import pulse
-from capmiss_lib.core.chances import Chances
+from capmiss_lib.core.chances import AnyMatch, Chances
 from capmiss_lib.core.dual import solve_cells, solve_dual
-from capmiss_lib.core.match import AnyMatch
 
 
 class Inner(NamedTuple):

@@ -18,10 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from capmiss_lib.common.arrays import Floats, Ints
-from capmiss_lib.core.chances import Model
+from capmiss_lib.core.chances import Match, Model
 from capmiss_lib.core.inner import Guess, inner_maximum
 from capmiss_lib.core.likelihood import NOBODY
-from capmiss_lib.core.match import Match
 
 
 class JointPoint(NamedTuple):

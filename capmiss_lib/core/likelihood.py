@@ -14,9 +14,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from capmiss_lib.common.arrays import Floats
-from capmiss_lib.core.chances import Model
+from capmiss_lib.core.chances import AnyMatch, Model
 from capmiss_lib.core.inner import Guess, inner_maximum
-from capmiss_lib.core.match import AnyMatch
 
 SEARCH_LIMIT = 100_000
 """ν is searched from n to this many times n."""

@@ -8,9 +8,9 @@ import numpy as np
 
 from capmiss_lib.capture.model import CaptureModel
 from capmiss_lib.common.arrays import Bools, Floats, Ints
+from capmiss_lib.core.chances import AnyMatch, Match
 from capmiss_lib.core.chao import chao_penalty
 from capmiss_lib.core.likelihood import Likelihood
-from capmiss_lib.core.match import AnyMatch, Match
 from capmiss_lib.design.basis import basis, record_means, telling
 from capmiss_lib.design.cells import Cells, sort_into_cells
 from capmiss_lib.design.covariates import Covariate, complete_records, needed_covariates

@@ -13,9 +13,8 @@ from capmiss_lib.capture.model import CaptureModel
 from capmiss_lib.capture.pooled import PooledCovariates
 from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.common.text import listing
-from capmiss_lib.core.chances import Model
+from capmiss_lib.core.chances import Match, Model
 from capmiss_lib.core.joint import JointLikelihood, PoolBlock
-from capmiss_lib.core.match import Match
 from capmiss_lib.design.cells import require_room
 from capmiss_lib.design.covariates import (
     Covariate,

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from capmiss_lib.common.arrays import Bools, Floats, Ints, slices
-from capmiss_lib.core.chances import Model
+from capmiss_lib.core.chances import Match, Model
 from capmiss_lib.core.dual import SETTLED
 from capmiss_lib.core.likelihood import NOBODY, Likelihood, Penalty, Point, abundance_terms
-from capmiss_lib.core.match import Match
 
 MAX_STEPS = 40
 MOST_AT_ONCE = 250_000

@@ -12,8 +12,8 @@ import numpy as np
 
 from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.common.progress import pulse
+from capmiss_lib.core.chances import Match
 from capmiss_lib.core.likelihood import SEARCH_LIMIT, Likelihood, Point, Surface
-from capmiss_lib.core.match import Match
 from capmiss_lib.core.solver import LONGEST_STEP, ON_THE_WAY, RIDGE_TOLERANCE
 from capmiss_lib.errors import ConvergenceError
 from capmiss_lib.fast.batch import Batch, Points

@@ -6,9 +6,9 @@ so a model is refused on every computer or on none.
 
 from typing import Any
 
+from capmiss_lib.core.chances import Match
 from capmiss_lib.core.joint import JointLikelihood, PoolBlock
 from capmiss_lib.core.likelihood import Likelihood, Surface
-from capmiss_lib.core.match import Match
 from capmiss_lib.core.search import Starts
 from capmiss_lib.errors import ModelError
 
