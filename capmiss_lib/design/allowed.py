@@ -31,6 +31,13 @@ _SIGNS: dict[type, Any] = {ast.UAdd: operator.pos, ast.USub: operator.neg}
 _COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _SIZES = {"poly": ("degree",), "bs": ("df", "knots", "degree")}
 """The options that set how many columns a function gives, in the order of its arguments."""
+_SPLINE_OPTIONS = (
+    *_SIZES["bs"],
+    "include_intercept",
+    "lower_bound",
+    "upper_bound",
+    "extrapolation",
+)
 
 
 def check(code: str) -> None:
@@ -129,7 +136,9 @@ def _number(node: ast.expr) -> float:
 
 def unwrap(factor: str) -> tuple[str, bool, int]:
     """What is inside any I() and C(), whether there was a C(), and how many labels that lists."""
-    node, is_category, listed = _parse(factor), False, 0
+    node = _parse(factor)
+    is_category = False
+    listed = 0
     while isinstance(node, ast.Call) and (name := ast.unparse(node.func)) in ("C", "I"):
         is_category |= name == "C"
         listed += sum(len(getattr(keyword.value, "elts", ())) for keyword in node.keywords)
@@ -137,15 +146,36 @@ def unwrap(factor: str) -> tuple[str, bool, int]:
     return ast.unparse(node), is_category, listed
 
 
+def spline_limits(factor: str) -> tuple[str, float | None, float | None] | None:
+    """The code of a spline's argument, and the lower and upper bounds if they are given.
+
+    The result is None for any other factor, and for a spline that is told how to extrapolate.
+    """
+    node = _parse(factor)
+    if not (isinstance(node, ast.Call) and ast.unparse(node.func) == "bs"):
+        return None
+    given = _options(node, _SPLINE_OPTIONS)
+    if getattr(given.get("extrapolation"), "value", "raise") not in ("raise", "na"):
+        return None
+    lower = _number(given["lower_bound"]) if "lower_bound" in given else None
+    upper = _number(given["upper_bound"]) if "upper_bound" in given else None
+    return ast.unparse(node.args[0]), lower, upper
+
+
+def _options(call: ast.Call, names: tuple[str, ...]) -> dict[str | None, ast.expr]:
+    """The arguments of a call after its first, by name. `names` are theirs, in order."""
+    by_position: dict[str | None, ast.expr] = dict(zip(names, call.args[1:], strict=False))
+    return by_position | {keyword.arg: keyword.value for keyword in call.keywords}
+
+
 def basis_size(factor: str) -> int:
-    """At most how many columns a factor that is no category has."""
+    """At most how many columns a factor has, if it is not a category."""
     node = _parse(factor)
     if not (isinstance(node, ast.Call) and (names := _SIZES.get(ast.unparse(node.func)))):
         return 1
-    given = dict(zip(names, node.args[1:], strict=False)) | {k.arg: k.value for k in node.keywords}
     sizes = [
         len(value.elts) if isinstance(value, ast.List | ast.Tuple) else abs(_number(value))
-        for name, value in given.items()
+        for name, value in _options(node, names).items()
         if name in names and not _is_text(value)
     ]
     return max(int(sum(sizes)), 1)

@@ -3,17 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from capmiss_lib.common.arrays import Floats, Ints
+from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.design.covariates import Covariate
 from capmiss_lib.design.formula import Formula
 from capmiss_lib.design.identifiability import require_independent
+from capmiss_lib.design.models import family_of
 from capmiss_lib.design.states import States
-from capmiss_lib.design.terms import all_pairs, term_matrix, term_values
+from capmiss_lib.design.terms import Pairs, all_pairs, term_matrix, term_values
 from capmiss_lib.survey import Survey
+from capmiss_lib.survey.stack import Stack
 
 MOST_IN_FULL = 200_000
 """Records × states. A larger plain sum of terms is kept as a `Summed`."""
@@ -21,13 +23,17 @@ MOST_IN_FULL = 200_000
 
 @dataclass(frozen=True, eq=False)
 class Summed:
-    """z_is = a_i + b_s. It stands in for that array, and forms only the records asked for."""
+    """Terms of the form z_is = a_i + b_s, for record i in state s, without the full array.
+
+    Indexing it with some records gives their part of that array.
+    """
 
     a: Floats
+    """Records × terms."""
     b: Floats
-    """With a mean of 0."""
-    telling: Ints
-    """Some records, which include the extremes of every term."""
+    """States × terms, with a mean of 0."""
+    extreme_rows: Ints
+    """A sample of the records, which includes the least and the greatest value of every term."""
 
     def __len__(self) -> int:
         return len(self.a)
@@ -43,40 +49,76 @@ class Summed:
 
 def record_means(z: Any) -> Floats:
     """Each record's terms, averaged over the states."""
-    return z.a if isinstance(z, Summed) else z[:, 0] if z.shape[1] == 1 else z.mean(axis=1)
+    if isinstance(z, Summed):
+        return z.a
+    return z[:, 0] if z.shape[1] == 1 else z.mean(axis=1)
 
 
 def telling(z: Any) -> Floats:
     """Enough of the records to show each term's range, and how the terms depend on each other."""
-    return z[z.telling] if isinstance(z, Summed) else z
+    return z[z.extreme_rows] if isinstance(z, Summed) else z
+
+
+class Basis(NamedTuple):
+    terms: list[str]
+    """The names of the user's terms."""
+    z: Any
+    """Records × states × terms, scaled so that a unit of β is one logit at a typical record."""
+    triangle: Floats
+    """The user's terms are z @ triangle."""
 
 
 def basis(
-    survey: Survey, formula: Formula, covariates: Sequence[Covariate], states: States, rows: Ints
-) -> tuple[list[str], Any, Floats]:
-    """The terms' names; z, which is records × states × terms; and the triangle that undoes it.
+    source: Survey | Stack,
+    formula: Formula,
+    covariates: Sequence[Covariate],
+    states: States,
+    rows: Ints,
+    surveys: Ints | int = 0,
+    observed: Bools | None = None,
+) -> Basis:
+    """The orthogonal terms of these records, in one survey or in a stack of them.
 
-    A unit of β is one logit at a typical record.
+    For a stack, `surveys` has the survey in which each record is placed. `observed` is then
+    records × states, and marks the pairs that really occurred: the terms are orthogonal over those.
     """
-    m, count = len(rows), len(states)
-    in_parts = formula.is_plain_sum and count > 1 and m * count > MOST_IN_FULL
-    if in_parts:  # Every record in the first state, and the first in every state, determine a sum.
-        pairs = np.append(rows, [rows[0]] * count), np.append(np.zeros(m, int), np.arange(count))
-    else:
-        pairs = all_pairs(rows, states)
-    values = term_values(survey, formula, covariates, states, pairs)
-    terms, matrix = term_matrix(formula, states, values, pairs[0], survey.describe_animal)
-    if not in_parts:
-        orthonormal, triangle = np.linalg.qr(matrix)
-        require_independent(terms, matrix, triangle)
-        size = math.sqrt(len(matrix))
-        z = np.ascontiguousarray(orthonormal * size).reshape(m, count, len(terms))
-        return terms, z, triangle / size
 
-    mean = matrix[m:].mean(axis=0)
-    a, b = matrix[:m] + (mean - matrix[0]), matrix[m:] - mean
-    orthonormal, triangle = np.linalg.qr(np.vstack((a / math.sqrt(m), b / math.sqrt(count))))
+    def matrix_of(pairs: Pairs) -> tuple[list[str], Floats]:
+        values = term_values(source, formula, covariates, states, pairs)
+        return term_matrix(formula, states, values, pairs.animal, source.describe_animal)
+
+    may_be_summed = formula.is_plain_sum and family_of(formula).allows_summed_terms
+    is_large = len(states) > 1 and len(rows) * len(states) > MOST_IN_FULL
+    if may_be_summed and is_large and isinstance(source, Survey):
+        terms, matrix = matrix_of(_margins(rows, states))
+        return _summed(terms, matrix, len(rows))
+
+    terms, matrix = matrix_of(all_pairs(rows, states, surveys))
+    informative = matrix if observed is None else matrix[observed.ravel()]
+    orthonormal, triangle = np.linalg.qr(informative)
+    require_independent(terms, informative, triangle)
+    size = math.sqrt(len(informative))
+    triangle /= size
+    z = orthonormal * size if observed is None else np.linalg.solve(triangle.T, matrix.T).T
+    return Basis(terms, np.ascontiguousarray(z).reshape(len(rows), len(states), -1), triangle)
+
+
+def _margins(rows: Ints, states: States) -> Pairs:
+    """Every record in the first state, then the first record in every state: they fix a sum."""
+    animal = np.append(rows, np.full(len(states), rows[0]))
+    state = np.append(np.zeros_like(rows), np.arange(len(states)))
+    return Pairs(animal, state, survey=np.zeros_like(animal))
+
+
+def _summed(terms: list[str], matrix: Floats, records: int) -> Basis:
+    """The basis as a `Summed`, from the matrix of the `_margins` of this many records."""
+    of_records, of_states = matrix[:records], matrix[records:]
+    mean = of_states.mean(axis=0)
+    a = of_records + (mean - matrix[0])
+    b = of_states - mean
+    size_a, size_b = math.sqrt(len(a)), math.sqrt(len(b))
+    orthonormal, triangle = np.linalg.qr(np.vstack((a / size_a, b / size_b)))
     require_independent(terms, matrix, triangle)
-    some = np.concatenate((a.argmin(axis=0), a.argmax(axis=0), np.arange(min(m, 100))))
-    a, b = orthonormal[:m] * math.sqrt(m), orthonormal[m:] * math.sqrt(count)
-    return terms, Summed(a, b, some), triangle
+    extremes = np.concatenate((a.argmin(axis=0), a.argmax(axis=0), np.arange(min(records, 100))))
+    z = Summed(orthonormal[:records] * size_a, orthonormal[records:] * size_b, extremes)
+    return Basis(terms, z, triangle)

@@ -14,20 +14,21 @@ from capmiss_lib.core.likelihood import Likelihood
 from capmiss_lib.design.basis import basis, record_means, telling
 from capmiss_lib.design.cells import Cells, sort_into_cells
 from capmiss_lib.design.covariates import Covariate, complete_records, needed_covariates
-from capmiss_lib.design.formula import BEHAVIOUR, Formula, parse_formula
+from capmiss_lib.design.formula import Formula, parse_formula
 from capmiss_lib.design.identifiability import (
     checked_states,
     require_depletion,
     require_intercept,
     require_recaptures,
 )
-from capmiss_lib.design.labels import Distinct, label_rows
-from capmiss_lib.design.models import Outcomes, capture_model
+from capmiss_lib.design.labels import Distinct
+from capmiss_lib.design.models import Outcomes, capture_model, family_of
 from capmiss_lib.design.states import States
+from capmiss_lib.design.terms import Values, all_pairs, term_values
 from capmiss_lib.survey import Survey
 
 MANY_CELLS, DENSE_WORK = 40, 10_000_000
-"""Past both of these (the second is cells² × records) the sparse form is the quicker."""
+"""The sparse form is quicker once the cells, and cells² × records, exceed these."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +37,9 @@ class Design:
     """The animals in the fit."""
     formula: Formula
     covariates: list[Covariate]
-    """Those of the model, then the strata."""
+    """The model's covariates, then the strata."""
     complete: Bools
+    """Whether each animal has all of those recorded."""
     outcomes: Ints
     """Labels each animal's captures as the model sees them: its count, or its whole history."""
     cells: Cells
@@ -67,7 +69,7 @@ class Design:
 
     @property
     def has_chao_bound(self) -> bool:
-        """The bound reads single captures as a sign of unseen animals, as most models do."""
+        """Whether Chao's bound applies. It takes single captures as a sign of unseen animals."""
         return not (self.states.is_removal or self.formula.is_inflated)
 
     def complete_cases(self) -> "Design":
@@ -75,22 +77,24 @@ class Design:
         if self.complete.all():
             return self
         require_recaptures(self.captures, self.states, "complete records")
-        survey = self.survey.subset(self.complete)
-        covariates = [replace(c, values=c.values[self.complete]) for c in self.covariates]
-        complete, outcomes = self.complete[self.complete], self.outcomes[self.complete]
-        cells = Cells.none(complete)
+        complete = self.complete[self.complete]
         return replace(
             self,
-            survey=survey,
-            covariates=covariates,
+            survey=self.survey.subset(self.complete),
+            covariates=[replace(c, values=c.values[self.complete]) for c in self.covariates],
             complete=complete,
-            outcomes=outcomes,
-            cells=cells,
+            outcomes=self.outcomes[self.complete],
+            cells=Cells.none(complete),
         )
+
+    def fitted_values(self) -> Values:
+        """The values of the formula's variables from which the terms were built."""
+        pairs = all_pairs(np.flatnonzero(self.complete), self.states)
+        return term_values(self.survey, self.formula, self.covariates, self.states, pairs)
 
     @cached_property
     def distinct(self) -> Distinct:
-        """Which complete records the capture model holds, and which of those each one equals."""
+        """The complete records without their duplicates, which the capture model holds once."""
         values = [c.values[self.complete] for c in self.covariates]
         return Distinct.of([self.outcomes[self.complete], *values])
 
@@ -103,15 +107,19 @@ class Design:
         """The same likelihood, with no cell that holds two different histories."""
         if not (self.formula.needs_histories and self.cells.patterns):
             return self
-        arrays = self.covariates, self.complete, self.outcomes
-        return replace(self, cells=sort_into_cells(self.survey.describe_animal, *arrays))
+        describe = self.survey.describe_animal
+        cells = sort_into_cells(describe, self.covariates, self.complete, self.outcomes)
+        return replace(self, cells=cells)
 
     @cached_property
     def rows(self) -> Distinct:
-        """The cells 1 … C that the capture model holds. Many cells share rows, and are sparse."""
+        """The cells that get a row of their own in the capture model.
+
+        Usually all do. Where there are very many, those with the same captures share a row.
+        """
         count = len(self.cells.example)
         if count > MANY_CELLS and count**2 * len(self.distinct.copies) > DENSE_WORK:
-            labels = cell_labels(self.formula, self.survey)[self.cells.example]
+            labels = family_of(self.formula).sufficient_statistic(self.survey)[self.cells.example]
             shared = Distinct.of(
                 [labels] if self.cell_groups is None else [labels, self.cell_groups]
             )
@@ -121,18 +129,21 @@ class Design:
 
     @cached_property
     def model(self) -> CaptureModel:
-        survey, kept, cells = self.survey, self.distinct.kept, self.cells
+        survey, cells = self.survey, self.cells
+        kept = self.distinct.kept
         records = np.flatnonzero(self.complete)[kept]
         outcomes = Outcomes.of(survey, records, cells.example[self.rows.kept])
         if self.formula.needs_histories and survey.histories is not None:
             row = 1 + self.rows.label[cells.of_incomplete]
             outcomes = outcomes.averaged(survey.histories[~self.complete], row)
-        arrays = self.z[kept], self.constant, outcomes
-        return capture_model(self.formula, self.states, survey.occasions, *arrays)
+        return capture_model(
+            self.formula, self.states, survey.occasions, self.z[kept], self.constant, outcomes
+        )
 
     def likelihood(self, penalised: bool = False) -> Likelihood:
         penalty = chao_penalty(self.survey.frequencies) if penalised else None
-        match, sizes = self._match(), self.cells.sizes.astype(float)
+        match = self._match()
+        sizes = self.cells.sizes.astype(float)
         return Likelihood(self.model, self.distinct.copies, match, sizes, self.survey.n, penalty)
 
     def _match(self) -> AnyMatch:
@@ -145,45 +156,32 @@ class Design:
 
 
 def design_for(survey: Survey, model: str, method: str, strata: Sequence[str]) -> Design:
-    """The design of the animals that this method uses."""
-    formula, survey = parse_formula(model, survey), survey.survivors()
+    """The design for fitting this model. The method "cc" keeps only the complete records."""
+    formula = parse_formula(model, survey)
+    survey = survey.survivors()
     states = checked_states(formula, survey)
     covariates = needed_covariates(survey, formula, strata)
     complete = complete_records(survey, covariates)
 
-    outcomes = outcome_labels(formula, survey)
+    family = family_of(formula)
     cells = Cells.none(complete)
     if method != "cc":
-        labels = cell_labels(formula, survey)
-        cells = sort_into_cells(survey.describe_animal, covariates, complete, labels)
+        statistic = family.sufficient_statistic(survey)
+        cells = sort_into_cells(survey.describe_animal, covariates, complete, statistic)
 
-    rows = np.flatnonzero(complete)
-    terms, z, triangle = basis(survey, formula, covariates, states, rows)
+    terms, z, triangle = basis(survey, formula, covariates, states, np.flatnonzero(complete))
     require_depletion(formula, states, telling(z))
     design = Design(
-        survey, formula, covariates, complete, outcomes, cells, states, terms, z, triangle
+        survey=survey,
+        formula=formula,
+        covariates=covariates,
+        complete=complete,
+        outcomes=family.outcome(survey),
+        cells=cells,
+        states=states,
+        terms=terms,
+        z=z,
+        triangle=triangle,
     )
     require_intercept(formula, telling(z), design.constant)
     return design.complete_cases() if method == "cc" else design
-
-
-def outcome_labels(formula: Formula, survey: Survey) -> Ints:
-    """Each animal's captures as the model sees them: its count, or a label for its history."""
-    if formula.needs_histories and survey.histories is not None:
-        return label_rows(list(np.packbits(survey.histories, axis=1).T), survey.n)
-    return survey.captures
-
-
-def cell_labels(formula: Formula, survey: Survey) -> Ints:
-    """What the animals of a cell must share of their captures.
-
-    Unless a term joins a covariate to the occasion, two histories with the same count, and under
-    `behaviour` the same first capture, have chances in one ratio for every record. The log of that
-    ratio is linear in the history, so they can be one cell, with their mean history.
-    """
-    kinds = [{v.kind for v in term if v != BEHAVIOUR} for term in formula.terms]
-    if survey.histories is None or any(len(each) > 1 and "animal" in each for each in kinds):
-        return outcome_labels(formula, survey)
-    if BEHAVIOUR not in formula.variables:
-        return survey.captures
-    return survey.captures * survey.histories.shape[1] + survey.histories.argmax(axis=1)

@@ -33,12 +33,19 @@ _PLAIN_SUM = re.compile(r"(1|_v\d+_)(\s*\+\s*_v\d+_)*")
 
 
 class Variable(NamedTuple):
+    """A name in a formula: a covariate of the animals or of the occasions, or a reserved word."""
+
     kind: Literal["animal", "occasion", "time", "behaviour"]
     name: str
 
+    @property
+    def is_covariate(self) -> bool:
+        return self.kind in ("animal", "occasion")
+
 
 TIME, BEHAVIOUR = Variable("time", "time"), Variable("behaviour", "behaviour")
-_RESERVED = {"time": TIME, "behaviour": BEHAVIOUR, "behavior": BEHAVIOUR}
+RESERVED = {"time": TIME, "behaviour": BEHAVIOUR, "behavior": BEHAVIOUR}
+"""The words that a formula may use without a column of that name."""
 
 WRAPPERS = RANDOM, MIXTURE, INFLATED_ALL, INFLATED_CAUGHT = (
     "random()", "mixture(2)", "inflated(all)", "inflated(caught)"
@@ -57,7 +64,7 @@ class Formula:
 
     @property
     def extras(self) -> int:
-        """How many parameters the wrappers add."""
+        """The number of parameters that the wrappers add."""
         return len(self.wrappers) + (MIXTURE in self.wrappers)
 
     @property
@@ -73,6 +80,7 @@ class Formula:
 
     @property
     def is_shifted(self) -> bool:
+        """Whether unobserved heterogeneity shifts each animal's logit."""
         return RANDOM in self.wrappers or MIXTURE in self.wrappers
 
     @property
@@ -88,12 +96,19 @@ class Formula:
         return self.varies_by_occasion or BEHAVIOUR in self.variables
 
     @cached_property
+    def has_animal_by_occasion_term(self) -> bool:
+        """Whether the effect of an animal's covariate changes with the occasion, as in x:time."""
+        kinds = [{variable.kind for variable in term} for term in self.terms]
+        return any("animal" in each and each & {"occasion", "time"} for each in kinds)
+
+    @cached_property
     def declared_categories(self) -> set[Variable]:
         """The variables written as C(x)."""
         return {self.variables[int(i)] for i in re.findall(r"C\(\s*_v(\d+)_\s*[,)]", self.code)}
 
     @property
     def is_plain_sum(self) -> bool:
+        """Whether the formula only adds variables, with no function and no interaction."""
         return bool(_PLAIN_SUM.fullmatch(self.code))
 
     @cached_property
@@ -122,7 +137,7 @@ class Formula:
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
-        """formulaic raises Python's errors as well as its own; each becomes advice."""
+        """Turn any error from formulaic, which raises Python's too, into a ModelError."""
         try:
             yield
         except Exception as error:
@@ -176,7 +191,7 @@ def _wrapper(call: str, text: str) -> str:
     if name not in WRAPPERS:
         raise ModelError(
             f"The model '{text}' has {call}, which is not one of {', '.join(WRAPPERS)}. They "
-            "describe differences that were not measured, so they take no column."
+            "describe unobserved heterogeneity or one-inflation, so they take no column."
         )
     return name
 
@@ -213,13 +228,13 @@ def _variable(name: str, quoted: bool, survey: Survey) -> Variable:
     of_occasions = [] if survey.occasion_data is None else list(survey.occasion_data.columns)
     columns = [*survey.covariates.columns, *of_occasions]
     is_column = any(fold(name) == fold(column) for column in columns)
-    if fold(name) in _RESERVED and not (quoted and is_column):
+    if fold(name) in RESERVED and not (quoted and is_column):
         if is_column:
             raise ModelError(
                 f"'{name}' is both a column and a word of the model. Write `{name}` in backticks "
                 "for the column, or rename the column to use the word."
             )
-        return _RESERVED[fold(name)]
+        return RESERVED[fold(name)]
     if not is_column and (
         calls := [call for call in WRAPPERS if call.startswith(f"{fold(name)}(")]
     ):

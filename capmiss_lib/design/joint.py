@@ -1,10 +1,8 @@
 """A formula and several surveys as arrays, with one basis for the β that they share."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -15,25 +13,15 @@ from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.common.text import listing
 from capmiss_lib.core.chances import Match, Model
 from capmiss_lib.core.joint import JointLikelihood, PoolBlock
+from capmiss_lib.design.basis import basis
 from capmiss_lib.design.cells import require_room
-from capmiss_lib.design.covariates import (
-    Covariate,
-    complete_records,
-    for_formula,
-    needed_covariates,
-)
-from capmiss_lib.design.design import outcome_labels
-from capmiss_lib.design.formula import Formula, Variable, parse_formula
-from capmiss_lib.design.identifiability import (
-    checked_states,
-    require_depletion,
-    require_independent,
-    require_intercept,
-)
-from capmiss_lib.design.models import Outcomes, capture_model
+from capmiss_lib.design.covariates import Covariate, complete_records, needed_covariates
+from capmiss_lib.design.formula import Formula, parse_formula
+from capmiss_lib.design.identifiability import checked_states, require_depletion, require_intercept
+from capmiss_lib.design.models import Outcomes, capture_model, family_of
 from capmiss_lib.design.pools import Pool, pools_of
 from capmiss_lib.design.states import States
-from capmiss_lib.design.terms import Values, all_pairs, term_matrix
+from capmiss_lib.design.terms import Values, all_pairs, term_values
 from capmiss_lib.errors import ModelError
 from capmiss_lib.survey import Survey
 from capmiss_lib.survey.stack import Stack
@@ -47,17 +35,19 @@ class JointDesign:
     stack: Stack
     formula: Formula
     covariates: list[Covariate]
-    """Those of the animals. The surveys' own facts are never missing, and are not matched on."""
+    """The animals' covariates. Those of the surveys are never missing, and are not matched on."""
     complete: Bools
     states: States
     pools: list[Pool]
     rows: Ints
-    """With `under`, each pair of a kept record and a survey of its pool, pool by pool."""
+    """Each distinct complete record, once for every survey of its pool, as a row of the stack."""
     under: Ints
+    """The survey in which each of the `rows` is placed."""
     terms: list[str]
     z: Floats
-    """Pairs × states × terms."""
+    """`rows` × states × terms. See `basis`."""
     triangle: Floats
+    """The user's terms are z @ triangle."""
 
     @property
     def survey(self) -> Survey:
@@ -65,78 +55,93 @@ class JointDesign:
 
     @cached_property
     def to_terms(self) -> Floats:
+        """Maps the solver's β to the coefficients of the user's terms."""
         return np.linalg.inv(self.triangle)
 
     @cached_property
     def is_own(self) -> Bools:
-        """Whether each pair is of a record with the survey that caught it."""
+        """Whether each of the `rows` is placed in the survey that caught it."""
         return self.stack.origin[self.rows] == self.under
 
     @cached_property
     def constant(self) -> Floats:
-        return self.z[_used(self.stack, self.states, self.rows, self.under)].mean(axis=0)
+        """The β that makes every logit 1."""
+        return self.z[_observed(self.stack, self.states, self.rows, self.under)].mean(axis=0)
 
     @cached_property
     def model(self) -> CaptureModel:
-        """Of every record under its own survey, with no cells: for starts and for the extras."""
-        return self._model(
-            np.flatnonzero(self.is_own), np.empty(0, dtype=int), np.zeros(1, dtype=int)
-        )
+        """The capture model of each record in its own survey, without the cells.
+
+        The likelihood has models of its own. This one gives the starts and the extra parameters.
+        """
+        own = np.flatnonzero(self.is_own)
+        return self._model(own, examples=np.empty(0, dtype=int), surveys=np.zeros(1, dtype=int))
+
+    def fitted_values(self) -> Values:
+        """The values of the formula's variables from which the terms were built."""
+        pairs = all_pairs(self.rows, self.states, self.under)
+        return term_values(self.stack, self.formula, self.covariates, self.states, pairs)
 
     def likelihood(self) -> JointLikelihood:
-        counts = np.array([len(pool.records) for pool in self.pools])
-        block_of = (counts.cumsum() - counts) // BLOCK_RECORDS
-        of_pairs = np.repeat(block_of, counts * [len(pool.surveys) for pool in self.pools])
-        blocks = [
-            self._block(
-                [self.pools[i] for i in np.flatnonzero(block_of == b)],
-                np.flatnonzero(of_pairs == b),
-            )
-            for b in np.unique(block_of)
-        ]
+        records = np.array([len(pool.records) for pool in self.pools])
+        surveys = np.array([len(pool.surveys) for pool in self.pools])
+        block_of_pool = (records.cumsum() - records) // BLOCK_RECORDS
+        block_of_row = np.repeat(block_of_pool, records * surveys)
+        blocks = []
+        for block in np.unique(block_of_pool):
+            pools = [self.pools[i] for i in np.flatnonzero(block_of_pool == block)]
+            blocks.append(self._block(pools, np.flatnonzero(block_of_row == block)))
         return JointLikelihood(blocks, self.stack.caught)
 
-    def _block(self, pools: Sequence[Pool], pairs: Ints) -> PoolBlock:
-        surveys, examples = (
-            np.concatenate([getattr(p, name) for p in pools]) for name in ("surveys", "examples")
-        )
+    def _block(self, pools: Sequence[Pool], placed: Ints) -> PoolBlock:
+        """These pools' part of the likelihood. `placed` has their positions among the `rows`.
+
+        Its cells are the unseen animals of each survey, and then the cells of incomplete records.
+        """
+        surveys = np.concatenate([pool.surveys for pool in pools])
+        examples = np.concatenate([pool.examples for pool in pools])
+        copies = np.concatenate([pool.copies for pool in pools])
+        sizes = np.concatenate([pool.sizes for pool in pools]).astype(float)
+        # Records × surveys, and surveys × surveys: 1 where both belong to one pool.
         in_pool = block_diag(*(np.ones((len(p.records), len(p.surveys))) for p in pools))
-        of_surveys = block_diag(*(np.ones((len(p.surveys),) * 2) for p in pools))
-        match = np.vstack((in_pool.T, block_diag(*(p.match for p in pools))))
-        require_room(len(match) * len(pairs), "cells × complete records")
-        of_cells = np.append(surveys, self.stack.origin[examples])
-        place = (of_cells[:, None] == surveys).argmax(axis=1)
+        same_pool = block_diag(*(np.ones((len(p.surveys), len(p.surveys))) for p in pools))
+        match = np.vstack((in_pool.T, block_diag(*(pool.match for pool in pools))))
+        require_room(len(match) * len(placed), "cells × complete records")
+        survey_of_cell = np.append(surveys, self.stack.origin[examples])
+        place = (survey_of_cell[:, None] == surveys).argmax(axis=1)
 
-        model: Model = self._model(pairs, examples, surveys)
-        if len(pairs) > len(in_pool):
+        model: Model = self._model(placed, examples, surveys)
+        if len(placed) > len(in_pool):
             column = (in_pool.cumsum() - 1).astype(int).reshape(in_pool.shape)
-            own = np.flatnonzero(self.is_own[pairs])
+            own = np.flatnonzero(self.is_own[placed])
             first = (in_pool.sum(axis=1).cumsum() - in_pool.sum(axis=1)).astype(int)
-            model = PooledCovariates(
-                model, first, own, np.where(in_pool.T[place] > 0, column.T[place], own)
-            )
-        copies, sizes = (
-            np.concatenate([getattr(p, name) for p in pools]) for name in ("copies", "sizes")
-        )
-        return PoolBlock(
-            surveys,
-            model,
-            copies,
-            Match(match > 0),
-            sizes.astype(float),
-            in_pool,
-            of_surveys[place],
-        )
+            of_cells = np.where(in_pool.T[place] > 0, column.T[place], own)
+            model = PooledCovariates(model, first, own, of_cells)
+        return PoolBlock(surveys, model, copies, Match(match > 0), sizes, in_pool, same_pool[place])
 
-    def _model(self, pairs: Ints, examples: Ints, surveys: Ints) -> CaptureModel:
+    def _model(self, placed: Ints, examples: Ints, surveys: Ints) -> CaptureModel:
+        """The model of some `rows`, of these surveys' unseen animals, and of these cells."""
         K = self.stack.occasions
-        lengths = K[self.under[pairs]], K[np.append(surveys, self.stack.origin[examples])]
-        outcomes = Outcomes.of(self.survey, self.rows[pairs], examples, len(surveys), lengths)
-        arrays = self.z[pairs], self.constant, outcomes
-        return capture_model(self.formula, self.states, self.survey.occasions, *arrays)
+        survey_of_cell = np.append(surveys, self.stack.origin[examples])
+        outcomes = Outcomes.of(
+            self.survey,
+            records=self.rows[placed],
+            cells=examples,
+            unseen=len(surveys),
+            lengths=(K[self.under[placed]], K[survey_of_cell]),
+        )
+        return capture_model(
+            self.formula,
+            self.states,
+            self.survey.occasions,
+            self.z[placed],
+            self.constant,
+            outcomes,
+        )
 
 
 def joint_design(stack: Stack, model: str, strata: Sequence[str]) -> JointDesign:
+    """The design for fitting one capture model to all the surveys of the stack."""
     animals = stack.animals
     formula = parse_formula(model, animals)
     states = checked_states(formula, animals)
@@ -146,61 +151,42 @@ def joint_design(stack: Stack, model: str, strata: Sequence[str]) -> JointDesign
     for covariate in needed:
         if covariate.name in stack.facts and covariate.name in formula.covariates:
             _require_every_level(stack, covariate, complete)
-    pools = pools_of(stack, covariates, complete, outcome_labels(formula, animals))
+    pools = pools_of(stack, covariates, complete, family_of(formula).outcome(animals))
 
     rows = np.concatenate([np.repeat(pool.records, len(pool.surveys)) for pool in pools])
     under = np.concatenate([np.tile(pool.surveys, len(pool.records)) for pool in pools])
-    values = joint_values(stack, formula, covariates, states, rows, under)
-    terms, matrix = term_matrix(
-        formula, states, values, rows.repeat(len(states)), stack.describe_animal
-    )
-    used = _used(stack, states, rows, under)
-    triangle = np.linalg.qr(matrix[used.ravel()], mode="r")
-    require_independent(terms, matrix[used.ravel()], triangle)
-    triangle /= math.sqrt(used.sum())
-    z = np.linalg.solve(triangle.T, matrix.T).T.reshape(len(rows), len(states), len(terms))
+    observed = _observed(stack, states, rows, under)
+    terms, z, triangle = basis(stack, formula, covariates, states, rows, under, observed)
     require_depletion(formula, states, z)
     design = JointDesign(
-        stack, formula, covariates, complete, states, pools, rows, under, terms, z, triangle
+        stack=stack,
+        formula=formula,
+        covariates=covariates,
+        complete=complete,
+        states=states,
+        pools=pools,
+        rows=rows,
+        under=under,
+        terms=terms,
+        z=z,
+        triangle=triangle,
     )
     require_intercept(formula, z, design.constant)
     return design
 
 
-def joint_values(
-    stack: Stack,
-    formula: Formula,
-    covariates: Sequence[Covariate],
-    states: States,
-    rows: Ints,
-    under: Ints,
-) -> Values:
-    """Each variable for these animals, as if each were in the survey that it is `under`."""
-    own = {covariate.name: covariate for covariate in covariates}
-    (animal, state), survey = all_pairs(rows, states), np.repeat(under, len(states))
-    values: dict[Variable, Any] = {}
-    for variable in formula.variables:
-        if variable.kind == "occasion":
-            flat = survey * (stack.animals.occasions or 1) + states.occasion_of_each[state]
-            values[variable] = for_formula(stack.occasion_values(variable.name)[flat])
-        elif variable.kind != "animal":
-            values[variable] = states.values(variable, stack.animals)[state]
-        elif variable.name in own:
-            values[variable] = own[variable.name].for_formula(animal)
-        else:
-            values[variable] = for_formula(stack.facts[variable.name].array[survey])
-    return values
-
-
-def _used(stack: Stack, states: States, rows: Ints, under: Ints) -> Bools:
-    """Pairs × states: a record's own survey, on the occasions that it had."""
+def _observed(stack: Stack, states: States, rows: Ints, under: Ints) -> Bools:
+    """Rows × states: whether the record is in its own survey, on an occasion that it had."""
     is_own = stack.origin[rows] == under
     return is_own[:, None] & (states.occasion_of_each < stack.occasions[under, None])
 
 
 def _require_every_level(stack: Stack, covariate: Covariate, complete: Bools) -> None:
-    labels, informed = stack.facts[covariate.name], np.unique(stack.origin[complete])
-    if covariate.declared_category and len(empty := labels[~labels.isin(labels.iloc[informed])]):
+    """Refuse a category of the surveys if one of its labels has no complete record."""
+    labels = stack.facts[covariate.name]
+    with_records = labels.iloc[np.unique(stack.origin[complete])]
+    empty = labels[~labels.isin(with_records)]
+    if covariate.declared_category and len(empty):
         raise ModelError(
             f"The model gives each {covariate.name} a capture probability of its own, but there is "
             f"no complete record for {listing(empty.unique().tolist())}. Leave '{covariate.name}' "

@@ -1,15 +1,12 @@
 """The states in which a model lets an animal's capture probability differ."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from capmiss_lib.capture.histories import Trials
-from capmiss_lib.common.arrays import Bools, Ints
-from capmiss_lib.design.covariates import for_formula
-from capmiss_lib.design.formula import BEHAVIOUR, TIME, Formula, Variable
+from capmiss_lib.common.arrays import Bools, Floats, Ints
+from capmiss_lib.design.formula import BEHAVIOUR, TIME, Formula
 from capmiss_lib.errors import ModelError
 from capmiss_lib.survey import Survey
 
@@ -26,6 +23,7 @@ class States:
 
     @property
     def is_removal(self) -> bool:
+        """Whether the model lets no animal be caught twice."""
         return bool(self.index[1, -1] < 0)
 
     @classmethod
@@ -55,7 +53,7 @@ class States:
             # Nobody has been caught before the first occasion.
             index[1, 1:] += count - 1 if formula.varies_by_occasion else 1
             if survey.captures.max(initial=0) == 1:
-                # With no recapture at all, the chance of one is estimated as 0 and adds nothing.
+                # With no recapture, its probability is estimated as 0 and adds nothing to ℓ.
                 index[1, 1:] = -1
         return cls(occasions, index, int(index.max()) + 1)
 
@@ -68,7 +66,13 @@ class States:
         return self.occasions[self._first_places[1]]
 
     @property
+    def caught_before(self) -> Floats:
+        """1 for each state that follows a first capture, and 0 for the others."""
+        return self._first_places[0].astype(float)
+
+    @property
     def _first_places(self) -> tuple[Ints, Ints]:
+        """The row and the column of `index` in which each state first occurs."""
         _, first = np.unique(self.index, return_index=True)
         return np.divmod(first[-len(self) :], len(self.occasions))
 
@@ -91,28 +95,12 @@ class States:
         caught = histories[:, self.occasions]
         before = caught.cumsum(axis=1) > caught
         state = np.where(before, self.index[1], self.index[0])
+        # Each pair of an animal and a state has one slot.
         slots = (state % len(self) + len(self) * np.arange(len(caught))[:, None]).ravel()
-        tries, successes = (
-            np.bincount(slots, each.ravel(), len(caught) * len(self)).reshape(-1, len(self))
-            for each in ((state >= 0) & (self.occasions < np.reshape(lengths, (-1, 1))), caught)
-        )
-        return Trials(tries, successes)
 
-    def values(self, variable: Variable, survey: Survey) -> Any:
-        """The value in each state of `time`, `behaviour` or a covariate of the occasion."""
-        before, occasion = self._first_places[0], self.occasion_of_each
-        if variable == BEHAVIOUR:
-            return before.astype(float)
-        if variable == TIME:
-            return pd.Categorical(occasion + 1)
+        def by_state(counts: Bools) -> Floats:
+            totals = np.bincount(slots, weights=counts.ravel(), minlength=len(caught) * len(self))
+            return totals.reshape(-1, len(self))
 
-        assert survey.occasion_data is not None
-        if variable.name in survey.unusable:
-            raise ModelError(survey.unusable[variable.name])
-        column = survey.occasion_data[variable.name].array[occasion]
-        if column.isna().any():
-            raise ModelError(
-                f"'{variable.name}' is missing for occasion {occasion[column.isna()][0] + 1}. "
-                "Fill it in, or use 'time' in its place."
-            )
-        return for_formula(column)
+        at_risk = (state >= 0) & (self.occasions < np.reshape(lengths, (-1, 1)))
+        return Trials(tries=by_state(at_risk), successes=by_state(caught))

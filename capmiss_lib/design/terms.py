@@ -3,9 +3,9 @@
 import math
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations, compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,45 +14,86 @@ from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.design import allowed
 from capmiss_lib.design.allowed import MOST_TERMS, PLACEHOLDER
 from capmiss_lib.design.cells import Describe, require_room
-from capmiss_lib.design.covariates import Covariate
-from capmiss_lib.design.formula import BEHAVIOUR, Formula, Variable
+from capmiss_lib.design.covariates import Covariate, for_formula
+from capmiss_lib.design.formula import BEHAVIOUR, TIME, Formula, Variable
 from capmiss_lib.design.states import States
 from capmiss_lib.errors import ModelError
 from capmiss_lib.survey import Survey
+from capmiss_lib.survey.stack import Stack
 
 Values = Mapping[Variable, Any]
 """An array or a Categorical for each variable."""
 
 
-def all_pairs(rows: Ints, states: States) -> tuple[Ints, Ints]:
-    """Each of these animals in each state: the row and the state of every pair."""
+class Pairs(NamedTuple):
+    """The rows of a matrix of terms. Each is one animal in one state."""
+
+    animal: Ints
+    state: Ints
+    survey: Ints
+    """The survey of a Stack in which the animal is placed; 0 where there is only one."""
+
+
+def all_pairs(rows: Ints, states: States, surveys: Ints | int = 0) -> Pairs:
+    """Each of these animals in each state. `surveys` has the survey in which each is placed."""
     require_room(len(rows) * len(states), "complete records × occasions")
-    return np.repeat(rows, len(states)), np.arange(len(rows) * len(states)) % len(states)
+    return Pairs(
+        animal=np.repeat(rows, len(states)),
+        state=np.tile(np.arange(len(states)), len(rows)),
+        survey=np.repeat(np.broadcast_to(surveys, len(rows)), len(states)),
+    )
 
 
 def term_values(
-    survey: Survey,
+    source: Survey | Stack,
     formula: Formula,
     covariates: Sequence[Covariate],
     states: States,
-    pairs: tuple[Ints, Ints],
+    pairs: Pairs,
 ) -> Values:
-    """Each variable, for each pair of an animal and a state."""
-    animal, state = pairs
-    by_name = {covariate.name: covariate for covariate in covariates}
-    values = {}
-    for variable in formula.variables:
-        if variable.kind == "animal":
-            values[variable] = by_name[variable.name].for_formula(animal)
-        else:
-            values[variable] = states.values(variable, survey)[state]
-    return values
+    """The value of each of the formula's variables, for each of the pairs."""
+    of_animals = {Variable("animal", covariate.name): covariate for covariate in covariates}
+    return {
+        variable: of_animals[variable].for_formula(pairs.animal)
+        if variable in of_animals
+        else survey_values(source, variable, states, pairs)
+        for variable in formula.variables
+    }
+
+
+def survey_values(source: Survey | Stack, variable: Variable, states: States, pairs: Pairs) -> Any:
+    """Each pair's value of a variable that depends on the survey and the state, not the animal."""
+    if variable == BEHAVIOUR:
+        return states.caught_before[pairs.state]
+    if variable == TIME:
+        return pd.Categorical(states.occasion_of_each + 1)[pairs.state]
+    if variable.kind == "occasion":
+        occasion = states.occasion_of_each[pairs.state]
+        return occasion_values(source, variable.name, pairs.survey, occasion)
+    assert isinstance(source, Stack)
+    return for_formula(source.facts[variable.name].array[pairs.survey])
+
+
+def occasion_values(source: Survey | Stack, name: str, survey: Ints, occasion: Ints) -> Any:
+    """A covariate of the occasions, for each survey and occasion. Both are counted from 0."""
+    if isinstance(source, Stack):
+        return for_formula(source.occasion_values(name, survey, occasion))
+    assert source.occasion_data is not None
+    if name in source.unusable:
+        raise ModelError(source.unusable[name])
+    column = source.occasion_data[name].array[occasion]
+    if column.isna().any():
+        raise ModelError(
+            f"'{name}' is missing for occasion {occasion[column.isna()][0] + 1}. "
+            "Fill it in, or use 'time' in its place."
+        )
+    return for_formula(column)
 
 
 def term_matrix(
     formula: Formula, states: States, values: Values, animal: Ints, describe: Describe
 ) -> tuple[list[str], Floats]:
-    """The names of the terms, and their values for each pair; `animal` has the pairs' rows."""
+    """The names of the terms, and the pairs × terms matrix. `animal` is each pair's animal."""
     for variable, column in values.items():
         if (column == column[0]).all() and not (states.is_removal and variable == BEHAVIOUR):
             raise ModelError(
@@ -82,19 +123,10 @@ def term_matrix(
     return terms, matrix
 
 
-def matrix_like(
-    formula: Formula, fitted: Values, values: Values, rows: int, terms: list[str]
-) -> Floats:
-    """These terms for new values, with the labels, centres and knots of those that were fitted."""
-    size = len(next(iter(fitted.values()), [0]))
-    names, matrix = _evaluate(formula, formula.code, fitted, size, (values, rows))
-    return matrix[:, [names.index(term) for term in terms]]
-
-
 def _matrix(formula: Formula, values: Values, rows: int) -> tuple[list[str], Floats]:
     if not formula.is_plain_sum:
-        return _evaluate(formula, formula.code, values, rows)
-    # The usual model, as formulaic would code it, which would take longer than the fit.
+        return evaluate(formula, formula.code, values, rows)
+    # A plain sum is coded here as formulaic codes it, since formulaic takes longer than the fit.
     terms = [("Intercept", np.ones(rows))]
     for (_, name), column in values.items():
         if isinstance(column, pd.Categorical):
@@ -105,25 +137,28 @@ def _matrix(formula: Formula, values: Values, rows: int) -> tuple[list[str], Flo
     return [name for name, _ in terms], np.array([column for _, column in terms]).T
 
 
-def _evaluate(
-    formula: Formula, code: str, values: Values, rows: int, then: tuple[Values, int] | None = None
+def evaluate(
+    formula: Formula,
+    code: str,
+    values: Values,
+    rows: int,
+    functions: Mapping[str, Callable[..., Any]] | None = None,
 ) -> tuple[list[str], Floats]:
-    """The matrix of the values; or that of the values `then` given, coded like the first."""
+    """Run the formula's code, or a part of it, and give the columns' names and the matrix.
+
+    Any `functions` take the place of formulaic's own.
+    """
     import formulaic
 
-    def frame(values: Values, rows: int) -> pd.DataFrame:
-        named = {f"_v{i}_": _shielded(values[v]) for i, v in enumerate(formula.variables)}
-        return pd.DataFrame(named, index=range(rows))
-
-    context = {"sqrt": np.sqrt}
+    named = {f"_v{i}_": _shielded(values[v]) for i, v in enumerate(formula.variables)}
+    frame = pd.DataFrame(named, index=range(rows))
+    context = {"sqrt": np.sqrt, **(functions or {})}
     with formula.explaining(), warnings.catch_warnings(), np.errstate(all="ignore"):
-        # It only warns when it codes an unlisted category as the baseline.
+        # formulaic only warns when it codes an unlisted category as the baseline.
         warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
         matrix = formulaic.model_matrix(
-            code, frame(values, rows), na_action="ignore", output="numpy", context=context
+            code, frame, na_action="ignore", output="numpy", context=context
         )
-        if then:
-            matrix = matrix.model_spec.get_model_matrix(frame(*then), context=context)
         numbers = np.array(matrix, dtype=float)
     return [formula.restore(name) for name in matrix.model_spec.column_names], numbers
 
@@ -159,5 +194,5 @@ def _labels(formula: Formula, factor: str, values: Values, rows: int) -> int:
         column = values[formula.variables_in(inner)[0]]
         is_category |= isinstance(column, pd.Categorical)
     elif is_category:
-        column = _evaluate(formula, f"0 + I({inner})", values, rows)[1].ravel()
+        column = evaluate(formula, f"0 + I({inner})", values, rows)[1].ravel()
     return max(len(pd.unique(column)), listed, 2) if is_category else 0

@@ -1,23 +1,28 @@
-"""Fitted chances of capture for any animals, with Wald limits on the logit scale."""
+"""Fitted capture probabilities for any animals, from one model or an average of several.
+
+The limits are Wald's on the link scale: the logit of a probability, or the log of a rate.
+"""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from capmiss_lib.common.arguments import check_type, find_column, normal_quantile
-from capmiss_lib.common.arrays import Floats
-from capmiss_lib.common.text import fold, listing
+from capmiss_lib.common.arguments import check_type, normal_quantile
+from capmiss_lib.common.arrays import Bools, Floats
 from capmiss_lib.design.design import Design
-from capmiss_lib.design.formula import BEHAVIOUR, TIME, Variable
-from capmiss_lib.design.joint import JointDesign, joint_values
+from capmiss_lib.design.formula import BEHAVIOUR
+from capmiss_lib.design.joint import JointDesign
 from capmiss_lib.design.models import Outcomes, capture_model
-from capmiss_lib.design.terms import Values, all_pairs, matrix_like, term_values
+from capmiss_lib.design.new_animals import NewAnimals
 from capmiss_lib.errors import InputError
 from capmiss_lib.estimation.parameters import Parameters, jacobian
+from capmiss_lib.estimation.tail_area import averaged_wald_limit
 from capmiss_lib.survey.stack import LABEL
+
+LARGEST_LINK = 700
+"""Links are kept within ± this, so that a probability of exactly 0 or 1 has a finite one."""
 
 
 def predict(
@@ -25,173 +30,109 @@ def predict(
     animals: pd.DataFrame | None,
     level: float,
 ) -> pd.DataFrame:
-    [(_, design, parameters)] = models
-    if isinstance(design, JointDesign):
-        return predict_jointly(design, parameters, animals, level)
-    return predict_alone(design, parameters, animals, level)
+    """The table of animals, with columns added for each probability and its limits.
+
+    Args:
+        models: The Akaike weight, design and parameters of each model, all on the same records.
+        animals: A row for each prediction, or None for the complete records.
+        level: Of the limits. For several models they are the model-averaged tail-area limits.
+
+    Returns:
+        The weighted mean over the models of `capture`, `recapture` and `ever_caught`, or in
+        continuous time of `rate` and `ever_caught`. Each has a `_lower` and an `_upper`.
+    """
+    designs = [design for _, design, _ in models]
+    table = _complete_records(designs) if animals is None else _checked(animals)
+    covariates = {v.name for d in designs for v in d.formula.variables if v.is_covariate}
+    results = []
+    for _, design, parameters in models:
+        rows = NewAnimals(table, design, covariates)
+        # A single design has its own records' terms, perhaps in a form that saves much memory.
+        z = design.z if animals is None and isinstance(design, Design) else rows.z
+        results.append(_links(rows, z, parameters))
+    links, errors = np.stack(results, axis=1)  # each is models × quantities × rows
+
+    weights = np.array([weight for weight, _, _ in models])
+    quantile = normal_quantile(level)
+    lower = averaged_wald_limit(weights, links, errors, -quantile)
+    upper = averaged_wald_limit(weights, links, errors, quantile)
+    names = ["capture", "recapture"] if designs[0].survey.occasions else ["rate"]
+    columns = {}
+    for i, name in enumerate([*names, "ever_caught"]):
+        columns[name] = np.average(_inverse_link(name, links[:, i]), axis=0, weights=weights)
+        columns[f"{name}_lower"] = _inverse_link(name, lower[i])
+        columns[f"{name}_upper"] = _inverse_link(name, upper[i])
+    return table.rename(columns={name: f"{name} (covariate)" for name in columns}).assign(**columns)
 
 
-def predict_alone(
-    design: Design, parameters: Parameters, animals: pd.DataFrame | None, level: float
-) -> pd.DataFrame:
-    survey, formula, states = design.survey, design.formula, design.states
-    if animals is None:
-        animals = survey.covariates.loc[design.complete, formula.covariates]
-        return _table(design, parameters, animals, design.z, survey.occasions, level)
-    pairs = all_pairs(np.flatnonzero(design.complete), states)
-    fitted = term_values(survey, formula, design.covariates, states, pairs)
-    animals = _checked(animals)
-    values = {
-        variable: _repeated(_column(animals, variable.name, fitted[variable]), len(states))
-        if variable.kind == "animal"
-        else fitted[variable][np.tile(np.arange(len(states)), len(animals))]
-        for variable in formula.variables
-    }
-    return _table(
-        design,
-        parameters,
-        animals,
-        _basis(design, fitted, values, len(animals)),
-        survey.occasions,
-        level,
-    )
-
-
-def predict_jointly(
-    design: JointDesign, parameters: Parameters, animals: pd.DataFrame | None, level: float
-) -> pd.DataFrame:
-    stack, formula, states = design.stack, design.formula, design.states
-    fitted = joint_values(stack, formula, design.covariates, states, design.rows, design.under)
-    own = [c.name for c in design.covariates if c.name in formula.covariates]
-    animals = _checked(
-        design.survey.covariates.loc[design.complete, [LABEL, *own]] if animals is None else animals
-    )
-    under = np.zeros(len(animals), dtype=int)
-    differ = any(kind == "occasion" or name in stack.facts for kind, name in formula.variables)
-    if differ or LABEL in animals or len(set(stack.occasions)) > 1:
-        under = _column(animals, LABEL, stack.facts[LABEL].array).codes.astype(int)
-
-    # The surveys' own facts come from them, and the rest from the animals.
-    values = dict(
-        joint_values(
-            stack, formula, design.covariates, states, np.full(len(under), design.rows[0]), under
-        )
-    )
-    for variable in (Variable("animal", name) for name in own):
-        values[variable] = _repeated(_column(animals, variable.name, fitted[variable]), len(states))
-    z, K = _basis(design, fitted, values, len(animals)), stack.occasions[under]
-    places = [np.flatnonzero(each == K) for each in np.unique(K)]
-    has_occasions = bool(design.survey.occasions)
-    parts = [
-        _table(
-            design,
-            parameters,
-            animals.iloc[rows],
-            z[rows],
-            int(K[rows[0]]) if has_occasions else None,
-            level,
-        )
-        for rows in places
-    ]
-    return pd.concat(parts).iloc[np.argsort(np.concatenate(places))]
+def _complete_records(designs: Sequence[Design | JointDesign]) -> pd.DataFrame:
+    """The complete records, with the models' covariates and, in a joint fit, their survey."""
+    first = designs[0]
+    if isinstance(first, JointDesign):
+        used = [c.name for d in designs for c in d.covariates if c.name in d.formula.covariates]
+        names = [LABEL, *used]
+    else:
+        names = [name for design in designs for name in design.formula.covariates]
+    return first.survey.covariates.loc[first.complete, list(dict.fromkeys(names))]
 
 
 def _checked(animals: object) -> pd.DataFrame:
-    table = check_type(animals, pd.DataFrame, "give a row an animal, with the model's covariates")
+    table = check_type(animals, pd.DataFrame, "give each animal a row, with the model's covariates")
     if len(table) == 0:
         raise InputError("Give at least one animal, as a row of the table.")
     return table
 
 
-def _column(animals: pd.DataFrame, name: str, like: Any) -> Any:
-    """The animals' values, as numbers or with the labels that were fitted."""
-    given = animals[find_column(name, map(str, animals.columns))]
-    if isinstance(like, pd.Categorical):
-        codes = {fold(str(label)): code for code, label in enumerate(like.categories)}
-        found, wanted = (
-            given.astype(object).map(lambda x: codes.get(fold(str(x)))),
-            listing(like.categories),
-        )
-    else:
-        found, wanted = pd.to_numeric(given.astype(object), errors="coerce"), "a finite number"
-    if (bad := ~np.isfinite(values := found.to_numpy(float, na_value=np.nan))).any():
-        row = int(bad.argmax())
-        raise InputError(
-            f"Row {row + 1} has {name} = {given.iloc[row]}, and the fit needs {wanted}."
-        )
-    if isinstance(like, pd.Categorical):
-        return pd.Categorical.from_codes(values.astype(int), like.categories)
-    return values
+def _links(rows: NewAnimals, z: Floats, parameters: Parameters) -> Floats:
+    """One model's links and their standard errors, as an array of 2 × quantities × rows."""
+    design = rows.design
+    result = np.empty((2, 3 if design.survey.occasions else 2, len(z)))
+    for K in np.unique(rows.lengths).tolist():
+        alike = rows.lengths == K
+        part = slice(None) if alike.all() else np.flatnonzero(alike)
+        if rows.occasion is None:
+            chosen = np.ones((alike.sum(), K), dtype=bool)
+        else:
+            chosen = rows.occasion[part, None] == np.arange(K)
+        result[..., part] = _links_in_survey(design, parameters, z[part], chosen)
+    if rows.caught_before.any():  # The next capture of such an animal is a recapture.
+        result[:, 0, rows.caught_before] = result[:, 1, rows.caught_before]
+    return result
 
 
-def _repeated(column: Any, times: int) -> Any:
-    return column[np.repeat(np.arange(len(column)), times)]
+def _links_in_survey(
+    design: Design | JointDesign, parameters: Parameters, z: Floats, chosen: Bools
+) -> tuple[Floats, Floats]:
+    """The links and their standard errors, for animals whose surveys are equally long.
 
-
-def _basis(design: Design | JointDesign, fitted: Values, values: Values, animals: int) -> Floats:
-    matrix = matrix_like(design.formula, fitted, values, animals * len(design.states), design.terms)
-    if not np.isfinite(matrix).all():
-        row = np.argwhere(~np.isfinite(matrix))[0, 0] // len(design.states)
-        raise InputError(
-            f"The model's terms are not finite numbers for row {row + 1}. Check its values."
-        )
-    return (matrix @ design.to_terms).reshape(animals, len(design.states), -1)
-
-
-def _table(
-    design: Design | JointDesign,
-    parameters: Parameters,
-    animals: pd.DataFrame,
-    z: Floats,
-    occasions: int | None,
-    level: float,
-) -> pd.DataFrame:
-    """Where chances vary by occasion, they are the mean over them, unless `time` names one."""
-    states, count = design.states, len(z)
+    `chosen` is animals × occasions, and marks the occasions over which each mean is taken.
+    """
+    count, K = chosen.shape
+    occasions = K if design.survey.occasions else None
+    states = design.states.within(occasions)
     outcomes = Outcomes.caught_once(count, occasions)
-    model = capture_model(
-        design.formula, states.within(occasions), occasions, z, design.constant, outcomes
-    )
-    schedule = states.within(occasions).schedule(occasions or 1)
-    chosen = np.ones((count, schedule.shape[1]))
-    if TIME.name in animals and TIME.name not in design.formula.covariates:
-        chosen = 1.0 * (
-            _column(animals, TIME.name, None)[:, None] == np.arange(1, len(chosen.T) + 1)
-        )
-        if not chosen.any(axis=1).all():
-            raise InputError(f"`time` must be an occasion's number, from 1 to {len(chosen.T)}.")
+    model = capture_model(design.formula, states, occasions, z, design.constant, outcomes)
+    unmarked, marked = states.schedule(K)
     later = chosen.copy()
     if BEHAVIOUR in design.formula.variables:
-        later[:, 0] = 0  # Nobody is recaptured on the first occasion.
+        later[:, 0] = False  # No animal is recaptured on the first occasion.
 
-    def linked(beta: Floats) -> Floats:
-        rates, (never, ever) = (
-            np.pad(model.rates(beta), ((0, 0), (0, 1))),
-            model.frequencies(beta, 1),
-        )
+    def links(beta: Floats) -> Floats:
+        rates = np.pad(model.rates(beta), ((0, 0), (0, 1)))  # with zeros for the state −1
+        never, ever = model.frequencies(beta, 1)
         with np.errstate(divide="ignore", invalid="ignore"):
-            means = [
-                (rates[:, s] * w).sum(axis=1) / w.sum(axis=1)
-                for s, w in zip(schedule, (chosen, later), strict=True)
-            ]
-            links = [
-                *(map(logit, means) if occasions else [np.log(means[0])]),
-                np.log(ever) - np.log(never),
-            ]
-        return np.clip(links, -700, 700)
+            capture = (rates[:, unmarked] * chosen).sum(axis=1) / chosen.sum(axis=1)
+            recapture = (rates[:, marked] * later).sum(axis=1) / later.sum(axis=1)
+            on_one_occasion = [logit(capture), logit(recapture)] if occasions else [np.log(capture)]
+            ever_caught = np.log(ever) - np.log(never)
+        return np.clip([*on_one_occasion, ever_caught], -LARGEST_LINK, LARGEST_LINK)
 
-    centre, slopes = linked(parameters.beta), jacobian(linked, parameters.beta)
-    reach = normal_quantile(level) * np.sqrt(
-        np.abs((slopes @ parameters.beta_covariance * slopes).sum(axis=-1))
-    )
-    names = ["capture", "recapture", "ever_caught"] if occasions else ["rate", "ever_caught"]
-    columns = {}
-    for name, middle, half in zip(names, centre, reach, strict=True):
-        for suffix, side in (("", 0), ("_lower", -1), ("_upper", 1)):
-            link = np.clip(middle + side * half, -700, 700)
-            columns[name + suffix] = (np.exp(link) if name == "rate" else expit(link)) * (
-                link > -700
-            )
-    return animals.rename(columns={name: f"{name} (covariate)" for name in columns}).assign(
-        **columns
-    )
+    slopes = jacobian(links, parameters.beta)
+    variances = (slopes @ parameters.beta_covariance * slopes).sum(axis=-1)  # the delta method
+    return links(parameters.beta), np.sqrt(np.abs(variances))
+
+
+def _inverse_link(name: str, link: Floats) -> Floats:
+    link = np.clip(link, -LARGEST_LINK, LARGEST_LINK)
+    value = np.exp(link) if name == "rate" else expit(link)
+    return np.where(link == -LARGEST_LINK, 0.0, value)

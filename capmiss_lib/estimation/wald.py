@@ -13,11 +13,14 @@ from capmiss_lib.errors import ModelError
 
 
 def by_weighting(design: Design) -> WaldEstimate:
+    """The estimate by inverse probability weighting (IPW)."""
     return weight_inversely(_sample(design))
 
 
 def by_imputing(design: Design, rng: np.random.Generator) -> WaldEstimate:
-    sample, cell = _sample(design), design.cells.of_incomplete
+    """The estimate by multiple imputation."""
+    sample = _sample(design)
+    cell = design.cells.of_incomplete
     without_donor = np.flatnonzero(~design.complete)[~sample.donors.any(axis=1)[cell]]
     z, captures = _with_mean_filled(design, without_donor)
     return impute(sample._replace(z=z, captures=captures), cell, rng)
@@ -27,8 +30,8 @@ def _sample(design: Design) -> Sample:
     if not isinstance(design.model, Binomial):
         raise ModelError(
             "IPW and multiple imputation are defined for binomial count models only: without "
-            "time, behaviour, covariates of the occasion, hidden differences or inflation, and not "
-            "in continuous time. Use the method 'el'."
+            "time, behaviour, covariates of the occasion, unobserved heterogeneity or "
+            "one-inflation, and not in continuous time. Use the method 'el'."
         )
     survey, cells = design.survey, design.cells
     if cells.patterns > 1:
@@ -36,12 +39,18 @@ def _sample(design: Design) -> Sample:
             "IPW and multiple imputation need every incomplete record to lack the same covariates, "
             f"and here there are {cells.patterns} patterns. Use the method 'el'."
         )
-    of_cells = survey.captures[cells.example], cells.sizes, design.donors
-    return Sample(design.z[:, 0], design.captures, design.model.occasions, *of_cells)
+    return Sample(
+        design.z[:, 0],
+        design.captures,
+        design.model.occasions,
+        survey.captures[cells.example],
+        cells.sizes,
+        design.donors,
+    )
 
 
 def _with_mean_filled(design: Design, rows: Ints) -> tuple[Floats, Ints]:
-    """The complete records, then these animals with the mean in place of each missing value."""
+    """z and the captures of the complete records, then of these animals with means filled in."""
     z = design.z[:, 0]
     if len(rows) == 0:
         return z, design.captures
@@ -56,9 +65,8 @@ def _with_mean_filled(design: Design, rows: Ints) -> tuple[Floats, Ints]:
         mean = covariate.values[design.complete].mean()
         filled.append(replace(covariate, values=np.where(covariate.known, covariate.values, mean)))
     animals = np.concatenate((np.flatnonzero(design.complete), rows))
-    values = term_values(
-        design.survey, design.formula, filled, design.states, all_pairs(animals, design.states)
-    )
+    pairs = all_pairs(animals, design.states)
+    values = term_values(design.survey, design.formula, filled, design.states, pairs)
     _, matrix = term_matrix(
         design.formula, design.states, values, animals, design.survey.describe_animal
     )

@@ -106,18 +106,22 @@ class Stack:
             f"{self.surveys[index].survivors().describe_animal(within)} of '{self.labels[index]}'"
         )
 
-    def occasion_values(self, name: str) -> Any:
-        """Surveys × occasions, flattened. A survey's last value fills those that it lacks."""
-        parts, K = [], self.animals.occasions or 1
-        for label, survey in zip(self.labels, self.surveys, strict=True):
-            table = survey.occasion_data
+    def occasion_values(self, name: str, survey: Ints, occasion: Ints) -> Any:
+        """A covariate of the occasions, for each survey and occasion. Both are counted from 0.
+
+        An occasion that a survey did not have takes the value of its last one.
+        """
+        parts = []
+        for label, each in zip(self.labels, self.surveys, strict=True):
+            table = each.occasion_data
             if table is None or name not in table or table[name].isna().any():
                 raise ModelError(f"'{name}' is missing for an occasion of '{label}'. Fill it in.")
-            parts.append(table[[name]].iloc[np.minimum(np.arange(K), len(table) - 1)])
+            parts.append(table[[name]])
         joined, unusable = _joined(parts)
         if unusable:
             raise ModelError(unusable[name])
-        return joined[name].array
+        first = self.occasions.cumsum() - self.occasions
+        return joined[name].array[first[survey] + np.minimum(occasion, self.occasions[survey] - 1)]
 
 
 def _padded(survey: Survey, occasions: int) -> Bools:
