@@ -6,8 +6,8 @@ import os
 import re
 import shutil
 import signal
-import tempfile
 import threading
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -17,6 +17,7 @@ from pathlib import Path
 from filelock import SoftFileLock, Timeout
 
 from capmiss_lib.errors import InputError
+from capmiss_lib.report.checksum import add_checksums, is_unedited
 from capmiss_lib.report.settings import Settings
 
 FILES = (
@@ -31,10 +32,10 @@ FILES = (
 FOLDERS = ("figures", "tables")
 KEPT = re.compile(r"earlier-\d{4}-\d\d-\d\d(-\d+)?")
 """The name of a folder in which an earlier report is kept."""
-LOCK, PATIENCE = ".capmiss.lock", 60
+LOCK = ".capmiss.lock"
+PATIENCE = 60
+"""Seconds to wait for another report that is being written to the same folder."""
 
-_PLACED = ("report.html", "report.ipynb", "parameters.yml")
-"""These hold a date or a folder. Any other file differs from a repeat's only if it was edited."""
 _LISTED = re.compile(r"(figures|tables)/[a-z0-9-]+\.(png|svg|pdf|csv|tex)|manuscript\.docx")
 
 
@@ -65,7 +66,7 @@ def require_room(out: Path, settings: Settings, names: Iterable[str] = FILES) ->
 
 @contextmanager
 def in_scratch() -> Iterator[None]:
-    """A report is drafted in the temporary folder, which may be full."""
+    """Explain a failure to draft the report in the temporary folder, which may be full."""
     try:
         yield
     except OSError as error:
@@ -78,12 +79,14 @@ def in_scratch() -> Iterator[None]:
 def publish(draft: Path, settings: Settings) -> Path | None:
     """Put the files of `draft` in `settings.out`: all of them, or none.
 
-    An earlier report there moves to a dated folder, which is returned, unless this one repeats it.
+    An earlier report there moves to a dated folder, which is returned. It is simply replaced only
+    if this report repeats it and none of its files has been edited.
     """
     out = settings.out
     assert out is not None
     names = [name for name in earlier_files(draft) if (draft / name).exists()]
     try:
+        add_checksums(draft)
         out.mkdir(parents=True, exist_ok=True)
         with SoftFileLock(out / LOCK, timeout=PATIENCE), _uninterrupted():
             require_room(out, settings, names)
@@ -100,16 +103,16 @@ def publish(draft: Path, settings: Settings) -> Path | None:
 
 
 def describe_kept(kept: Path) -> str:
-    return f"The earlier report in this folder was different, and is kept in {kept}"
+    return f"The earlier report in this folder was different or edited, and is kept in {kept}"
 
 
 def _replace(out: Path, draft: Path, names: list[str]) -> Path | None:
     earlier = [name for name in earlier_files(out) if (out / name).is_file()]
-    undated = [name for name in earlier if name not in _PLACED]
-    is_repeat = filecmp.cmpfiles(out, draft, undated, shallow=False)[0] == undated
+    identical, _, _ = filecmp.cmpfiles(out, draft, earlier, shallow=False)
+    is_repeat = all(name in identical or is_unedited(out / name) for name in earlier)
     # Everything slow is done beside the report, on its disk; then only renames are left.
-    with tempfile.TemporaryDirectory(prefix=".capmiss-", dir=out) as spare:
-        new, old = Path(spare, "new"), Path(spare, "old")
+    with _staging_folder(out) as staging:
+        new, old = staging / "new", staging / "old"
         shutil.copytree(draft, new)
         for name in FOLDERS:
             (out / name).mkdir(exist_ok=True)
@@ -121,14 +124,30 @@ def _replace(out: Path, draft: Path, names: list[str]) -> Path | None:
     return kept
 
 
+@contextmanager
+def _staging_folder(out: Path) -> Iterator[Path]:
+    """An ordinary folder inside `out`, removed afterwards.
+
+    On Windows, a file that is moved out of a TemporaryDirectory stays readable only by its owner.
+    """
+    staging = out / f".capmiss-{uuid.uuid4().hex[:8]}"
+    staging.mkdir()
+    try:
+        yield staging
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
 def _dated_folder(out: Path) -> Path:
-    """Named for the day on which the earlier report was made."""
+    """An unused name for the earlier report's folder, with the day on which it was made."""
     stem = f"earlier-{date.fromtimestamp((out / 'results.json').stat().st_mtime)}"
     choices = (out / (f"{stem}-{number}" if number > 1 else stem) for number in count(1))
     return next(path for path in choices if not os.path.lexists(path))
 
 
 def _swap(names: list[str], new: Path, old: Path, out: Path) -> None:
+    """Give `out` the `new` version of each file. After a failure, put back the `old` ones."""
+
     def take(name: str, source: Path) -> None:
         if (source / name).exists():
             (source / name).replace(out / name)

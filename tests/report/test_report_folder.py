@@ -1,11 +1,15 @@
 import json
 import os
+import shutil
 import signal
+import stat
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
 
+import nbformat
 import pytest
+import yaml
 from filelock import SoftFileLock
 from report_support import contents
 
@@ -49,6 +53,78 @@ def test_a_repeat_keeps_nothing_unless_a_table_was_edited(publish, out):
     (out / "summary.csv").write_text("my remarks")
     publish("same", copy="3")
     assert [path.read_text() for path in out.glob("earlier-*/summary.csv")] == ["my remarks"]
+
+
+DATED = ["report.html", "report.ipynb", "parameters.yml"]
+
+
+def dated_draft(draft, day, results="same"):
+    """A report whose page, notebook and parameters change with the day, as real ones do."""
+    draft.mkdir()
+    (draft / "results.json").write_text(json.dumps({"figures": [], "text": results}))
+    (draft / "report.html").write_text(f"<html>{day}</html>")
+    (draft / "parameters.yml").write_text(f"title: {day}\n")
+    cells = [nbformat.v4.new_markdown_cell(day, metadata={"tags": ["a"]})]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata={"a": 1}), draft / "report.ipynb")
+    return draft
+
+
+@pytest.fixture
+def publish_on(tmp_path, out):
+    def publish_on(day, out=out, results="same"):
+        settings = Settings.of({"files": "data/example.csv", "model": 1, "out": out})
+        return folder.publish(dated_draft(tmp_path / day, day, results), settings)
+
+    return publish_on
+
+
+def test_an_unedited_repeat_on_another_day_in_a_moved_folder_keeps_nothing(publish_on, out):
+    publish_on("Monday")
+    moved = out.rename(out.with_name("moved"))
+    assert publish_on("Tuesday", moved) is None
+    assert set(contents(moved)) == {"results.json", *DATED}
+    assert yaml.safe_load((moved / "parameters.yml").read_bytes()) == {"title": "Tuesday"}
+    notebook = nbformat.read(moved / "report.ipynb", 4)
+    nbformat.validate(notebook)
+    assert (notebook.cells[0].source, notebook.cells[0].metadata) == ("Tuesday", {"tags": ["a"]})
+
+
+@pytest.mark.parametrize("name", DATED)
+@pytest.mark.parametrize(
+    "edit",
+    [lambda text: text.replace("Monday", "Mine"), lambda text: text + "mine", lambda _: "mine"],
+    ids=["changed", "appended", "rewritten"],
+)
+def test_an_edited_file_is_kept(name, edit, publish_on, out):
+    publish_on("Monday")
+    (out / name).write_text(edit((out / name).read_text()))
+    edited = contents(out)
+    assert contents(publish_on("Tuesday")) == edited
+    assert publish_on("Wednesday") is None
+
+
+def test_a_file_from_another_report_is_kept(publish_on, out, tmp_path):
+    publish_on("Monday")
+    publish_on("Tuesday", tmp_path / "other", results="other")
+    shutil.copy(tmp_path / "other/report.html", out)
+    assert "Tuesday" in (publish_on("Wednesday") / "report.html").read_text()
+
+
+def test_a_report_without_checksums_is_kept(publish_on, out):
+    earlier = contents(dated_draft(out, "Monday"))
+    assert contents(publish_on("Tuesday")) == earlier
+
+
+def test_files_are_staged_in_a_folder_with_ordinary_permissions(publish, out, monkeypatch):
+    modes, replace = set(), Path.replace
+
+    def watched(source, target):
+        modes.update(stat.S_IMODE(path.stat().st_mode) for path in out.glob(".capmiss-*"))
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", watched)
+    publish("new")
+    assert modes == {stat.S_IMODE(out.stat().st_mode)}
 
 
 def test_reports_that_finish_together_never_mix(publish, out):
