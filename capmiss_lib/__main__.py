@@ -1,5 +1,18 @@
-"""`python -m capmiss_lib` is the `capmiss` command."""
+"""The start of the `capmiss` command, and of `python -m capmiss_lib`."""
 
-from capmiss_lib.cli import main
+import signal
+import sys
 
-main()
+
+def main() -> None:
+    """Load the command and run it. Loading takes long enough for a user to press Ctrl-C."""
+    try:
+        from capmiss_lib import cli
+
+        cli.main()
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
+
+
+if __name__ == "__main__":
+    main()

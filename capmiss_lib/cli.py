@@ -283,6 +283,7 @@ def workbook(
 
 
 def main() -> None:
+    """Run the command. Scripts installed by earlier releases call this, and not `__main__`."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # Not every console has Greek letters.
@@ -301,3 +302,5 @@ def main() -> None:
     except (CapmissError, OSError) as error:
         say(f"Error: {error}", err=True)
         sys.exit(UNUSABLE_INPUT)
+    except KeyboardInterrupt:  # Typer handles it only once a command is running.
+        sys.exit(128 + signal.SIGINT)
