@@ -18,20 +18,23 @@ from capmiss_lib.survey.survey import check_occasions
 
 MOST_OCCASIONS = 60
 MULTIPLES = (0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
-"""Of the pilot's effort, in continuous time."""
+"""The multiples of the pilot's effort that are tried in continuous time."""
 
 Row = dict[str, Any]
 
 
 def guessed(p: float | None, occasions: str | None) -> Scenario:
-    """Animals that are all alike. In continuous time `p` is the mean number of captures."""
+    """A scenario in which every animal has the capture probability `p` on each occasion.
+
+    In continuous time `p` is the mean number of captures.
+    """
     if p is None or occasions is None:
         raise InputError(
             "Give a pilot's file and --model, or guess: --abundance 200 --p 0.2 --occasions 5."
         )
     K = check_occasions(int(occasions) if occasions.isdecimal() else occasions)
-    [chance] = as_numbers(p, "--p", 1e-4, 0.999 if K else 100)
-    return Scenario(occasions=K, capture=lambda animals: chance)
+    [probability] = as_numbers(p, "--p", 1e-4, 0.999 if K else 100)
+    return Scenario(occasions=K, capture=lambda animals: probability)
 
 
 def effort_needed(
@@ -44,8 +47,9 @@ def effort_needed(
     level: float = 0.95,
     seed: int = 0,
 ) -> dict[str, Any]:
-    """Bisect the effort, taking more of it to be no worse, and keep every plan that was tried.
+    """The least effort that reaches the precision or the power, and every plan that was tried.
 
+    The search is by bisection, which assumes that more effort is never worse.
     `precision` is half the median width of the interval, over the true size.
     """
     as_numbers(precision, "the precision, such as 0.2 for ±20%,", 0.001, 1)
@@ -58,8 +62,17 @@ def effort_needed(
     @cache
     def tried(effort: float) -> Row:
         amount: Row = {"occasions": [max(round(effort * K), 2)]} if K else {"effort": [effort]}
-        how: Row = {"runs": runs, "level": level, "seed": seed, "decline": decline}
-        row = plan(pilot, size, gaps_filled=[0], **amount, **how).to_dict("records")[0]
+        table = plan(
+            pilot,
+            size,
+            gaps_filled=[0],
+            runs=runs,
+            level=level,
+            seed=seed,
+            decline=decline,
+            **amount,
+        )
+        [row] = table.to_dict("records")
         kept = {name: row.get(name) for name in ("occasions", "effort", "power", "failed")}
         half_width = finite(row["relative_width"] / 2)
         rows.append(kept | {"caught": finite(row["caught"]), "precision": half_width})
@@ -77,8 +90,14 @@ def effort_needed(
     with stage("Planning"):
         precise = least(lambda row: row["precision"] is not None and row["precision"] <= precision)
         powerful = None if decline is None else least(lambda row: row["power"] >= power)
-    asked = {"precision": precision, "decline": decline, "power": power, "level": level}
-    return {"abundance": size, **asked, "runs": runs, "seed": seed} | {
+    return {
+        "abundance": size,
+        "precision": precision,
+        "decline": decline,
+        "power": power,
+        "level": level,
+        "runs": runs,
+        "seed": seed,
         "for_precision": precise,
         "for_power": powerful,
         "plans": sorted(rows, key=lambda row: row["effort"]),
@@ -86,6 +105,8 @@ def effort_needed(
 
 
 def as_text(needed: dict[str, Any]) -> str:
+    """The result of `effort_needed`, as sentences and a table for the terminal."""
+
     def effort(row: Row) -> str:
         K = row["occasions"]
         return counted(K, "occasion") if K else f"{row['effort']:g} times the effort"
@@ -93,7 +114,8 @@ def as_text(needed: dict[str, Any]) -> str:
     def takes(row: Row | None) -> str:
         return f"takes {effort(row)}" if row else f"takes more than {effort(needed['plans'][-1])}"
 
-    level, decline = percent(needed["level"]), needed["decline"]
+    level = percent(needed["level"])
+    decline = needed["decline"]
     lines = [
         f"For {needed['abundance']:,} animals, a {level} interval of about "
         f"±{percent(needed['precision'])} {takes(needed['for_precision'])}."
@@ -103,7 +125,9 @@ def as_text(needed: dict[str, Any]) -> str:
             f"Seeing a decline of {percent(decline)} between two surveys, with power "
             f"{percent(needed['power'])}, {takes(needed['for_power'])} in each."
         )
-    table = [["Effort", "Caught", "Precision", "Not fitted", "Power"][: 4 + (decline is not None)]]
+    table = [["Effort", "Caught", "Precision", "Not fitted"]]
+    if decline is not None:
+        table[0].append("Power")
     for row in needed["plans"]:
         precision = "unbounded" if row["precision"] is None else f"±{row['precision']:.1%}"
         power = [] if decline is None else [f"{row['power']:.0%}"]

@@ -33,7 +33,7 @@ def plan(
     effort: Sequence[float] | None = None,
     decline: float | None = None,
 ) -> pd.DataFrame:
-    """Simulate and fit each plan, and give a row a plan.
+    """Simulate and fit each plan, and give a row for each.
 
     Args:
         pilot: A fit (by default at its own estimate), a Scenario, or "A" … "D".
@@ -42,8 +42,8 @@ def plan(
         occasions: The numbers of occasions to try: by default the pilot's, 1.5 and 2 times it.
             Extra occasions repeat the pilot's own, in order.
         gaps_filled: The shares of the incomplete animals that would now be measured in full.
-        effort: In place of `occasions`, multiples of the pilot's effort. A survey in continuous
-            time has only these.
+        effort: In place of `occasions`, multiples of the pilot's effort, each rounded up to whole
+            occasions. A survey in continuous time has only these.
         decline: The share by which the population falls before a second, equal survey.
 
     Returns:
@@ -65,12 +65,13 @@ def plan(
         sizes.append(round(size * (1 - as_numbers(decline, "the `decline`", 0, 0.99)[0])))
 
     plans = [(each, share) for each in efforts for share in shares]
-    # All plans share one key, so that they differ by design more than by luck.
-    tasks = [(partial(_one_run, _under(scenario, *p), sizes, specification), ()) for p in plans]
+    # All plans use the same random numbers, so that they differ by design more than by luck.
+    scenarios = [_planned(scenario, multiple, share) for multiple, share in plans]
+    tasks = [(partial(_one_run, each, sizes, specification), ()) for each in scenarios]
     results = repeat(tasks, runs, seed, workers, progress=progress)
     rows = []
     for (multiple, share), outcomes in zip(plans, results, strict=True):
-        table = pd.DataFrame(outcomes, columns=["caught", "complete", "width", "seen"])
+        table = pd.DataFrame(outcomes, columns=["caught", "complete", "width", "declined"])
         widths = table["width"].fillna(math.inf)
         low, median, high = np.quantile(widths, [0.25, 0.5, 0.75], method="inverted_cdf")
         rows.append(
@@ -87,7 +88,7 @@ def plan(
                 "failed": int(table["width"].isna().sum()),
                 "effort": multiple,
             }
-            | ({} if decline is None else {"power": table["seen"].mean()})
+            | ({} if decline is None else {"power": table["declined"].mean()})
         )
     return pd.DataFrame(rows)
 
@@ -96,7 +97,9 @@ def _efforts(pilot: int | None, occasions: object, effort: object) -> list[float
     """Multiples of the pilot's effort, each a whole number of occasions where it has those."""
     if occasions is None:
         multiples = as_numbers((1, 1.5, 2) if effort is None else effort, "`effort`", 0.01, 1000)
-        return [max(math.ceil(each * pilot), 2) / pilot if pilot else each for each in multiples]
+        if pilot is None:
+            return multiples
+        return [_whole_occasions(each * pilot) / pilot for each in multiples]
     if pilot is None or effort is not None:
         raise InputError(
             "Give `occasions` or `effort`, not both; and in continuous time only `effort`, such "
@@ -107,7 +110,14 @@ def _efforts(pilot: int | None, occasions: object, effort: object) -> list[float
     return [check_whole(k, "number of occasions", 2) / pilot for k in as_items(occasions)]
 
 
-def _under(scenario: Scenario, effort: float, gaps_filled: float) -> Scenario:
+def _whole_occasions(occasions: float) -> int:
+    """Round up, to at least 2. In floating point 25 × 0.28 is just over 7, and must give 7."""
+    return max(math.ceil(round(occasions, 9)), 2)
+
+
+def _planned(scenario: Scenario, effort: float, gaps_filled: float) -> Scenario:
+    """The scenario with this multiple of its effort, and this share of its missing values known."""
+
     def animals(rng: np.random.Generator, size: int) -> Columns:
         return {**scenario.animals(rng, size), "_measured": rng.random(size) < gaps_filled}
 
@@ -121,11 +131,14 @@ def _one_run(
     scenario: Scenario, sizes: list[int], specification: Specification, rng: np.random.Generator
 ) -> tuple[float, float, float, bool]:
     """The first survey's catch, share complete and width; and whether a second showed a decline."""
-    found, seen = (math.nan, math.nan, math.nan), False
+    caught = complete = width = math.nan
+    declined = False
     with suppress(CapmissError):
         first = specification.fit(scenario.draw(sizes[0], rng).survey)
         lower, upper = first.interval()
-        found = first.n, first.complete / first.n, upper - lower
+        caught = first.n
+        complete = first.complete / first.n
+        width = upper - lower
         for size in sizes[1:]:
-            seen = has_declined(first, specification.fit(scenario.draw(size, rng).survey))
-    return *found, seen
+            declined = has_declined(first, specification.fit(scenario.draw(size, rng).survey))
+    return caught, complete, width, declined

@@ -48,18 +48,18 @@ class Scenario:
     occasions: int | None
     """K; or None or "continuous", for captures at any time."""
     capture: Callable[[Columns], Any]
-    """The chance of capture on one occasion. It is given the animals' columns, `time` (1 … K),
+    """The capture probability on one occasion. It is given the animals' columns, `time` (1 … K),
     `behaviour` (1 if caught before) and that occasion's row of `occasion_data`. In continuous
     time it is the mean number of captures, and is given the animals' columns."""
     animals: Callable[[np.random.Generator, int], Columns] = lambda rng, size: {}
     """Draws the covariates. A name that starts with `_` is kept out of the survey."""
     recorded: Callable[[Columns], Columns] = lambda animals: {}
-    """Covariate → the chance that it is recorded, given the animals' columns and `captures`."""
+    """Covariate → the probability that it is recorded, given the columns and `captures`."""
     model: str = "1"
     """The model that a study fits."""
     strata: tuple[str, ...] = ()
     occasion_data: pd.DataFrame | None = None
-    """A row an occasion. A survey with more occasions than rows starts again from the first."""
+    """A row for each occasion. A survey with more occasions starts again from the first row."""
     name: str = "custom"
 
     def __post_init__(self) -> None:
@@ -67,22 +67,24 @@ class Scenario:
             if not callable(getattr(self, name)):
                 raise InputError(f"The scenario's `{name}` must be a function, such as {example}.")
         if self.occasion_data is not None:
-            check_type(self.occasion_data, pd.DataFrame, "give a row an occasion")
+            check_type(self.occasion_data, pd.DataFrame, "give a row for each occasion")
         occasions = check_occasions(self.occasions)
         strata = as_names(self.strata, "strata")
         vars(self).update(occasions=occasions, strata=strata, name=str(self.name))
 
     def draw(self, abundance: int, rng: np.random.Generator) -> Draw:
+        """One synthetic survey of a population of this size, with the truth behind it."""
         population, (captures, histories) = trap(self, abundance, rng)
         shown = [name for name in population if not name.startswith("_")]
         population["captures"] = captures
         caught = np.flatnonzero(captures)
         seen = {name: values[caught] for name, values in population.items()}
-        for name, chance in _columns(self.recorded(seen.copy()), "recorded").items():
+        for name, probability in _columns(self.recorded(seen.copy()), "recorded").items():
             if name not in shown:
                 raise InputError(f"The scenario records '{name}', which `animals` does not draw.")
             blank: Any = np.nan if seen[name].dtype.kind in "biuf" else None
-            seen[name] = np.where(_happens(chance, "recorded", len(caught), rng), seen[name], blank)
+            is_recorded = _happens(probability, "recorded", len(caught), rng)
+            seen[name] = np.where(is_recorded, seen[name], blank)
 
         label = f"This survey is synthetic (scenario {self.name}, true size {abundance:,})."
         survey = Survey(
@@ -96,7 +98,10 @@ class Scenario:
         return Draw(survey, population)
 
     def with_effort(self, effort: float) -> Self:
-        """This multiple of the time, or of the occasions. Extra ones repeat the first, in order."""
+        """The scenario with this multiple of its time, or of its occasions.
+
+        Extra occasions repeat the scenario's own, in order.
+        """
         if (K := self.occasions) is None:
             return replace(self, capture=lambda a: effort * np.asarray(self.capture(a)))
 
@@ -110,11 +115,12 @@ class Scenario:
             rate = _numbers(self.capture(population), "capture", abundance, MOST_CAPTURES)
             return Catch(rng.poisson(rate, abundance), None)
         histories = np.zeros((abundance, self.occasions), dtype=bool)
-        before, occasion_data = np.zeros(abundance), _occasion_data(self)
+        before = np.zeros(abundance)
+        occasion_data = _occasion_data(self)
         for k in range(self.occasions):
             today = {} if occasion_data is None else occasion_data.iloc[k].to_dict()
-            chance = self.capture({**population, **today, "time": k + 1, "behaviour": before})
-            histories[:, k] = _happens(chance, "capture", abundance, rng)
+            p = self.capture({**population, **today, "time": k + 1, "behaviour": before})
+            histories[:, k] = _happens(p, "capture", abundance, rng)
             before = np.maximum(before, histories[:, k])
         return Catch.of(histories)
 
@@ -128,7 +134,7 @@ def trap(
     for name, values in population.items():
         if name in ("time", "behaviour", "captures") or values.shape != (abundance,):
             raise InputError(
-                f"The scenario's column '{name}' must have one value an animal, and a name "
+                f"The scenario's column '{name}' must have one value for each animal, and a name "
                 "other than time, behaviour and captures."
             )
     return population, scenario._catch(population, abundance, rng)  # noqa: SLF001
@@ -150,8 +156,8 @@ def _columns(columns: Any, source: str) -> Columns:
     return columns
 
 
-def _happens(chance: Any, source: str, size: int, rng: np.random.Generator) -> Any:
-    return _numbers(chance, source, size, 1) > rng.random(size)
+def _happens(probability: Any, source: str, size: int, rng: np.random.Generator) -> Any:
+    return _numbers(probability, source, size, 1) > rng.random(size)
 
 
 def _numbers(given: Any, source: str, size: int, most: int) -> Floats:

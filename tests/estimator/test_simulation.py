@@ -95,6 +95,15 @@ def test_more_occasions_and_fewer_gaps_narrow_the_interval():
 
 
 @pytest.mark.parametrize(
+    ("pilot", "effort", "occasions"),
+    [(25, 0.28, 7), (25, 0.56, 14), (50, 1.1, 55), (25, 0.281, 8), (3, 1.5, 5), (5, 0.01, 2)],
+)
+def test_effort_is_rounded_up_to_whole_occasions(pilot, effort, occasions):
+    table = cm.plan(replace(SPARSE, occasions=pilot), 50, effort=[effort], gaps_filled=[0], runs=1)
+    assert table["occasions"].tolist() == [occasions]
+
+
+@pytest.mark.parametrize(
     ("scenario", "abundance", "message"),
     [
         ("E", 100, "no scenario"),
