@@ -1,4 +1,7 @@
-"""Which surveys share a distribution of covariates: only those that cannot stand alone."""
+"""Pools of surveys that share one distribution of covariates.
+
+A survey is a pool by itself, unless it lacks the complete records that its incomplete ones need.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,22 +19,28 @@ from capmiss_lib.survey.stack import Stack
 @dataclass(frozen=True, eq=False)
 class Pool:
     surveys: Ints
-    """The one that lends its records comes first."""
+    """The surveys of the pool. The one that lends its records comes first."""
     records: Ints
-    """The complete records that are kept, as rows of the stack."""
+    """The distinct complete records, as rows of the stack."""
     copies: Floats
+    """How many animals each of those records stands for."""
     examples: Ints
-    """A row of each cell of incomplete records. No cell spans two surveys."""
+    """One animal of each cell of incomplete records. No cell spans two surveys."""
     sizes: Ints
+    """The number of animals in each cell."""
     match: Bools
-    """Cells × records."""
+    """Cells × records: whether the record agrees with what is known of the cell."""
     cells: Cells
 
 
 def pools_of(
     stack: Stack, covariates: Sequence[Covariate], complete: Bools, outcomes: Ints
 ) -> list[Pool]:
-    """A survey with no complete record for one of its cells joins the nearest that supplies one."""
+    """Sort the surveys into pools.
+
+    A survey with no complete record for one of its cells joins the nearest pool that has one. If
+    there is no such pool, all the surveys form one.
+    """
 
     def pool(surveys: Sequence[int]) -> Pool:
         rows = np.flatnonzero(np.isin(stack.origin, surveys))
@@ -43,9 +52,15 @@ def pools_of(
         kind = label_rows([stack.origin[rows], outcomes[rows]], len(rows))
         cells = sort_into_cells(lambda row: stack.describe_animal(rows[row]), own, whole, kind)
         distinct = Distinct.of([kind[whole], *(c.values[whole] for c in own)])
-        records, match = rows[whole][distinct.kept], cells.match[:, distinct.kept]
-        arrays = records, distinct.copies, rows[cells.example], cells.sizes, match
-        return Pool(np.array(surveys), *arrays, cells)
+        return Pool(
+            surveys=np.array(surveys),
+            records=rows[whole][distinct.kept],
+            copies=distinct.copies,
+            examples=rows[cells.example],
+            sizes=cells.sizes,
+            match=cells.match[:, distinct.kept],
+            cells=cells,
+        )
 
     everyone = range(len(stack.labels))
     pools = {s: alone for s in everyone if isinstance(alone := attempt(pool, [s]), Pool)}
@@ -60,6 +75,5 @@ def pools_of(
 
 
 def _distance(stack: Stack, survey: int, other: int) -> tuple[bool, int]:
-    """The same site comes first, which is all but the last of the columns that split the file."""
-    sites = stack.facts.iloc[:, :-2]
-    return not sites.iloc[survey].equals(sites.iloc[other]), abs(survey - other)
+    """A key that sorts the surveys of the same site first, and then the nearest in order."""
+    return stack.sites[survey] != stack.sites[other], abs(survey - other)

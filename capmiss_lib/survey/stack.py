@@ -21,15 +21,17 @@ LABEL = "survey"
 
 @dataclass(frozen=True, eq=False)
 class Stack:
+    """The surveys of a joint fit. `Stack.of` makes one from label → Survey."""
+
     labels: list[str]
     surveys: list[Survey]
-    """As they were given."""
+    """The surveys as they were given, with their deaths."""
     animals: Survey
-    """The survivors of them all. Histories are padded to the most occasions."""
+    """The surviving animals of every survey. Histories are padded to the most occasions."""
     origin: Ints
     """Each animal's survey."""
     facts: pd.DataFrame
-    """A row a survey: its label, and its value in each column that a file was split by."""
+    """A row for each survey: its value in each `by` column, and its label."""
 
     @classmethod
     def of(cls, given: Mapping[str, Survey]) -> "Stack":
@@ -38,7 +40,8 @@ class Stack:
         for label, survey in given.items():
             if isinstance(survey, CapmissError):
                 raise InputError(f"The survey '{label}' could not be read. {survey}")
-        labels, surveys = list(map(str, given)), list(map(check_survey, given.values()))
+        labels = [str(label) for label in given]
+        surveys = [check_survey(survey) for survey in given.values()]
         if len(set(labels)) < len(labels):
             raise InputError("Give each survey a label of its own.")
         if len({survey.occasions is None for survey in surveys}) > 1:
@@ -66,17 +69,16 @@ class Stack:
         if K and all(survey.histories is not None for survey in alive if survey.n):
             histories = np.vstack([_padded(survey, K) for survey in alive])
         of_occasions = dict.fromkeys(
-            name for s in alive for name in getattr(s.occasion_data, "columns", ())
+            name for s in alive if s.occasion_data is not None for name in s.occasion_data
         )
+        # Only the names are kept here, since each survey has values of its own.
+        occasion_data = pd.DataFrame(0.0, index=range(K or 0), columns=list(of_occasions))
         animals = Survey(
             np.concatenate([survey.captures for survey in alive]),
             K,
             covariates,
             histories,
-            # Only its names: each survey has values of its own.
-            occasion_data=pd.DataFrame(0.0, range(K), list(of_occasions))
-            if K and of_occasions
-            else None,
+            occasion_data=occasion_data if of_occasions else None,
             unusable=unusable,
         )
         return cls(labels, surveys, animals, origin, facts)
@@ -88,12 +90,18 @@ class Stack:
 
     @cached_property
     def caught(self) -> Floats:
-        """Without the deaths."""
+        """The number of animals that each survey caught, without those that died."""
         return np.bincount(self.origin, minlength=len(self.labels)).astype(float)
 
     @cached_property
     def deaths(self) -> Floats:
         return np.array([survey.deaths for survey in self.surveys], dtype=float)
+
+    @cached_property
+    def sites(self) -> list[tuple[str, ...]]:
+        """Each survey's site, which is its value in every `by` column but the last."""
+        names = _by_columns(self.surveys)[:-1]
+        return [tuple(group_of(survey)[name] for name in names) for survey in self.surveys]
 
     def index(self, label: object) -> int:
         require_known(str(label), self.labels, "survey")
@@ -138,7 +146,8 @@ def _joined(tables: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, dict[str, str
     """
     names = {fold(name): name for table in reversed(tables) for name in table}
     tables = [table.rename(columns=lambda name: names[fold(name)]) for table in tables]
-    columns, unusable = {}, {}
+    columns = {}
+    unusable = {}
     for name in dict.fromkeys(name for table in tables for name in table):
         parts = [t[name] if name in t else pd.Series(np.nan, t.index) for t in tables]
         is_text = {isinstance(p.dtype, pd.CategoricalDtype) for p in parts if p.notna().any()}
@@ -161,11 +170,17 @@ def _joined(tables: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, dict[str, str
     return pd.DataFrame(columns, index=range(sum(map(len, tables)))), unusable
 
 
-def _facts(labels: list[str], surveys: list[Survey]) -> pd.DataFrame:
+def _by_columns(surveys: Sequence[Survey]) -> list[str]:
+    """The columns that split a file into these surveys, in the order in which they were given."""
     groups = [group_of(survey) for survey in surveys]
+    return [name for name in groups[0] if all(name in group for group in groups)]
+
+
+def _facts(labels: list[str], surveys: list[Survey]) -> pd.DataFrame:
+    """See `Stack.facts`. A `by` column called `survey` gives way to the labels."""
     facts: dict[str, Any] = {}
-    for name in (name for name in groups[0] if all(name in group for group in groups)):
-        values = [group[name] for group in groups]
+    for name in _by_columns(surveys):
+        values = [group_of(survey)[name] for survey in surveys]
         numbers = pd.to_numeric(pd.Series(values), errors="coerce").astype(float)
         is_text = numbers.isna().any() or any(
             name in s.covariates and s.covariates[name].dtype == "category" for s in surveys if s.n

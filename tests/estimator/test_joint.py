@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 from scipy.special import expit, xlogy
+from scipy.stats import binom
 
 import capmiss_lib as cm
 from capmiss_lib.core.targets import Quotient, Targeted, Total
@@ -120,6 +121,51 @@ def test_with_nothing_missing_it_is_huggins_estimate():
     b = minimize(conditional, [0, 0]).x
     expected = pd.Series(1 / (1 - expit(-b[0] - b[1] * x) ** K)).groupby(K).sum()
     assert cm.fit_jointly(surveys, "x").table["abundance"].tolist() == approx(expected, rel=1e-4)
+
+
+def test_a_totals_standard_error_includes_the_covariances():
+    """Against Huggins's variance, in which the surveys' errors are tied by the probability."""
+    scenario = cm.Scenario(occasions=3, capture=lambda a: 0.15)
+    surveys = {str(seed): cm.simulate(scenario, 300, seed) for seed in range(4)}
+    caught = np.array([survey.n for survey in surveys.values()])
+    counts = np.arange(1, 4)
+    mean_count = sum(survey.captures.sum() for survey in surveys.values()) / caught.sum()
+
+    p = brentq(lambda p: 3 * p / (1 - (1 - p) ** 3) - mean_count, 0.01, 0.99)
+    seen = 1 - (1 - p) ** 3
+    information = caught.sum() * binom.pmf(counts, 3, p) @ (counts - mean_count) ** 2 / seen
+    slope = 3 * p * (1 - seen) / seen**2  # of −1 / seen, in the logit of p
+
+    def se(n):
+        return np.sqrt(n * (1 - seen) / seen**2 + (n * slope) ** 2 / information)
+
+    joint = cm.fit_jointly(surveys)
+    assert joint.table["se"].tolist() == approx(se(caught), rel=1e-3)
+    assert joint.se == approx(se(caught.sum()), rel=1e-3)
+    assert se(caught.sum()) > 1.5 * np.linalg.norm(se(caught))
+
+
+@pytest.mark.parametrize(
+    "by",
+    [
+        ["site", "year"],
+        ["site", "survey"],
+        ["Survey", "year"],
+        ["park", "SURVEY", "year"],
+        ["park", "site", "survey"],
+        ["survey", "site", "year"],
+    ],
+)
+def test_covariates_are_borrowed_from_the_same_site_whatever_the_columns_are_called(by):
+    """The second site's first survey has no measurements, and is next to the first site's last."""
+    parts = []
+    for seed, (site, year) in enumerate([("n", 1), ("n", 2), ("s", 1), ("s", 2)]):
+        drawn = synthetic(30, 4, seed, recorded=0 if (site, year) == ("s", 1) else 1)
+        place = dict(zip(by, ["one park", site, year][-len(by) :], strict=True))
+        parts.append(drawn.covariates.assign(captures=drawn.captures, **place))
+    surveys = read_seasons(pd.concat(parts, ignore_index=True), by, count="captures", occasions=4)
+    pools = joint_design(Stack.of(surveys), "x", ()).pools
+    assert [pool.surveys.tolist() for pool in pools] == [[0], [1], [3, 2]]
 
 
 def test_each_limit_is_where_a_direct_profile_meets_the_cut():
