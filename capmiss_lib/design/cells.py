@@ -13,7 +13,7 @@ from capmiss_lib.design.labels import label_rows
 from capmiss_lib.errors import ModelError
 
 Describe = Callable[[int], str]
-"""How a message points to the animal of a row."""
+"""Gives the words by which a message names the animal in a row."""
 
 MOST_ENTRIES = 50_000_000
 """The largest array that a fit may need, such as complete records × cells."""
@@ -42,6 +42,7 @@ class Cells:
 
     @property
     def patterns(self) -> int:
+        """The number of different sets of missing covariates."""
         return len(self.record_strata)
 
     @property
@@ -54,7 +55,7 @@ class Cells:
         return self.allowed(slice(None))[1:]
 
     def allowed(self, kept: Ints | slice) -> Bools:
-        """The same for the `kept` records, after a row for cell 0, which admits them all."""
+        """`match` for the `kept` records, after a row for cell 0, which matches them all."""
         strata = self.record_strata[:, kept]
         require_room((len(self.example) + 1) * strata.shape[1], "cells × complete records")
         allowed = np.ones((len(self.example) + 1, strata.shape[1]), dtype=bool)
@@ -81,8 +82,12 @@ class Cells:
 def sort_into_cells(
     describe: Describe, covariates: Sequence[Covariate], complete: Bools, outcome: Ints
 ) -> Cells:
-    """`outcome` labels each animal's captures: its count, or its whole history."""
-    incomplete, m = np.flatnonzero(~complete), int(complete.sum())
+    """Group the incomplete records that have the same known covariates and the same `outcome`.
+
+    `outcome` labels each animal's captures, for instance by their number or by the whole history.
+    """
+    incomplete = np.flatnonzero(~complete)
+    m = int(complete.sum())
     if len(incomplete) == 0:
         return Cells.none(complete)
 
@@ -91,7 +96,8 @@ def sort_into_cells(
     patterns = int(pattern.max()) + 1
     require_room(patterns * m, "patterns of missing values × complete records")
 
-    stratum, record_strata = np.empty(len(incomplete), dtype=int), np.empty((patterns, m), int)
+    stratum = np.empty(len(incomplete), dtype=int)
+    record_strata = np.empty((patterns, m), dtype=int)
     for index in range(patterns):
         rows = incomplete[pattern == index]
         known = [c for c in matched_on if c.known[rows[0]]]
@@ -128,7 +134,7 @@ def strata(
 
 
 def bin_count(complete_records: int) -> int:
-    """Four bins alone leave a bias that large surveys can see, so their number grows slowly."""
+    """The number of bins for matching on a number. It grows, or large surveys would be biased."""
     return max(4, round(complete_records ** (1 / 3)))
 
 
@@ -148,5 +154,5 @@ def require_room(entries: int, what: str) -> None:
     if entries > MOST_ENTRIES:
         raise ModelError(
             f"This model needs an array of {entries:,} entries ({what}), and the limit is "
-            f"{MOST_ENTRIES:,}. Use fewer categories or strata, or fit parts of the survey apart."
+            f"{MOST_ENTRIES:,}. Use fewer categories or strata, or fit the survey in parts."
         )

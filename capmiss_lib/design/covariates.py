@@ -24,7 +24,7 @@ class Covariate:
     labels: Sequence[str] | None
     declared_category: bool
     settled: bool | None = None
-    """`is_category`, where it was decided on more values than these."""
+    """The answer for `is_category`, if it was decided from more values than these."""
 
     @classmethod
     def of(cls, survey: Survey, name: str, declared_category: bool = False) -> "Covariate":
@@ -40,7 +40,7 @@ class Covariate:
 
     @cached_property
     def is_category(self) -> bool:
-        """Text, C(x), or a number with at most two values."""
+        """Whether it is matched exactly: text, C(x), or a number with at most two values."""
         if self.settled is not None:
             return self.settled
         values = self.values[self.known]
@@ -49,6 +49,7 @@ class Covariate:
         )
 
     def for_formula(self, rows: Ints) -> Floats | pd.Categorical:
+        """The values in these rows, as numbers or with only the labels that occur there."""
         if self.labels is None:
             return self.values[rows]
         codes = self.values[rows].astype(int)
@@ -60,6 +61,7 @@ class Covariate:
 
 
 def for_formula(column: Any) -> Floats | pd.Categorical:
+    """A column as numbers, or with only the labels that occur in it."""
     if isinstance(column, pd.Categorical):
         return column.remove_unused_categories()
     return np.asarray(column, dtype=float)

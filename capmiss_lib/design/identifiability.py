@@ -37,30 +37,35 @@ def checked_states(formula: Formula, survey: Survey) -> States:
         raise InputError("The survey has no animal that was caught.")
     states = States.of(formula, survey)
     require_recaptures(survey.captures, states, "animals")
-    require_shape(formula, states, survey.occasions)
+    require_estimable_wrappers(formula, states, survey.occasions)
     require_one_response(formula)
     return states
 
 
 def require_recaptures(captures: Ints, states: States, who: str) -> None:
     if captures.max() < 2 and not states.is_removal:
-        among = f" among the {len(captures):,} {who}" * (len(captures) > 1)
-        raise ModelError(
+        among = f" among the {len(captures):,} {who}" if len(captures) > 1 else ""
+        message = (
             f"There are no recaptures{among}, so there is no estimate: "
             "a larger population always fits as well. Check the file, or trap on more occasions."
-            + " If the animals were removed when caught, use 'behaviour'."
-            * (who == "animals")
         )
+        if who == "animals":
+            message += " If the animals were removed when caught, use 'behaviour'."
+        raise ModelError(message)
 
 
-def require_shape(formula: Formula, states: States, occasions: int | None) -> None:
-    """K occasions give K − 1 free frequencies: one sets the level, and each extra takes another."""
+def require_estimable_wrappers(formula: Formula, states: States, occasions: int | None) -> None:
+    """Refuse terms for unobserved heterogeneity or one-inflation that cannot be estimated.
+
+    K occasions give K − 1 free capture frequencies. The capture probability uses one of them, and
+    each extra parameter uses another.
+    """
     names = listing(formula.wrappers)
     for pair in ((RANDOM, MIXTURE), (INFLATED_ALL, INFLATED_CAUGHT)):
         if set(pair) <= set(formula.wrappers):
             raise ModelError(
-                f"{listing(pair)} are two accounts of the same thing, and no data can tell them "
-                "apart in one model. Fit each alone, and compare or average them."
+                f"{listing(pair)} are two accounts of the same pattern, so one model cannot "
+                "estimate both. Fit each alone, and compare or average them."
             )
     if formula.is_inflated and formula.needs_histories:
         raise ModelError(
@@ -70,27 +75,33 @@ def require_shape(formula: Formula, states: States, occasions: int | None) -> No
     needed = 2 + formula.extras
     if occasions and formula.wrappers and len(states.occasions) < needed:
         raise ModelError(
-            f"A model with {names} is not identifiable from {len(states.occasions)} occasions: it "
-            f"needs {needed}, or many population sizes fit alike. Leave it out."
+            f"A model with {names} is not identifiable from {len(states.occasions)} occasions. "
+            f"With fewer than {needed}, many population sizes fit equally well. Leave it out."
         )
 
 
 def require_intercept(formula: Formula, z: Floats, constant: Floats) -> None:
     if formula.is_shifted and np.abs(z @ constant - 1).max() > 1e-6:
-        raise ModelError(f"In '{formula.text}', hidden differences need an intercept. Put it back.")
+        raise ModelError(
+            f"The model '{formula.text}' has unobserved heterogeneity, which needs an intercept. "
+            "Remove the '0 +' or '- 1'."
+        )
 
 
 def require_one_response(formula: Formula) -> None:
     if any({TIME, BEHAVIOUR} <= term for term in formula.terms):
         raise ModelError(
-            f"{otis_name(formula)} with time:behaviour is not identifiable: with a new response on "
-            "every occasion, recaptures say nothing of first captures, and any population size "
-            "fits. Use 'time + behaviour'."
+            "'time * behaviour' cannot be estimated. It gives each occasion separate capture and "
+            "recapture probabilities, so every population size fits equally well. "
+            "Use 'time + behaviour'."
         )
 
 
 def require_independent(terms: Sequence[str], matrix: Floats, triangle: Floats) -> None:
-    """`triangle` is R in matrix = QR, whose diagonal is what each term adds to those before it."""
+    """Refuse a term that is constant, or collinear with the terms before it.
+
+    `triangle` is R in matrix = QR. Its diagonal is what each term adds to those before it.
+    """
     lengths = np.sqrt((triangle**2).sum(axis=0))
     adds = np.zeros(len(terms))
     adds[: len(triangle)] = np.abs(triangle.diagonal())
@@ -119,17 +130,18 @@ def require_depletion(formula: Formula, states: States, z: Floats) -> None:
     """
     if not (formula.varies_by_occasion and BEHAVIOUR in formula.variables):
         return
-    fresh, marked = z[:, states.index[0]], z[:, states.index[1, 1:]] * (not states.is_removal)
-    if states.is_removal:  # Each extra parameter uses up one of the odds.
-        fresh = fresh[:, formula.extras :]
+    fresh = z[:, states.index[0]]
+    marked = z[:, states.index[1, 1:]]
+    if states.is_removal:
+        marked = np.zeros_like(marked)
+        fresh = fresh[:, formula.extras :]  # Each extra parameter uses up one of the odds.
     terms = z.shape[-1]
     g = expit(fresh @ np.cos(np.arange(terms)) / np.sqrt(terms))  # any β in general position
     odds = (1 - g[:, 1:, None]) * fresh[:, 1:] - fresh[:, :-1]
     if np.linalg.matrix_rank(np.hstack((marked, odds)).reshape(-1, terms), rtol=1e-9) < terms:
+        choices = "" if states.is_removal else "behaviour or "
         raise ModelError(
             f"{otis_name(formula)} ('{formula.text}') is not identifiable from "
             f"{len(states.occasions)} occasions with captures: it has more unknowns than the "
-            "histories can determine. Leave out "
-            + ("" if states.is_removal else "behaviour or ")
-            + "the terms of the occasion."
+            f"histories can determine. Leave out {choices}the terms of the occasion."
         )

@@ -9,20 +9,24 @@ from capmiss_lib.common.arrays import Bools, Floats, Ints
 
 
 class Distinct(NamedTuple):
-    """Equal records, each kept once."""
+    """Some records without their duplicates."""
 
     kept: Ints | slice
+    """One record of each set of equal ones."""
     label: Ints
     """For each record, the place of its equal among those kept."""
     copies: Floats
+    """For each record that is kept, how many it stands for."""
 
     @classmethod
     def of(cls, columns: Sequence[Floats | Ints]) -> "Distinct":
-        """Unless that at least halves them, all are kept as they are."""
+        """Merge the rows that are equal in every column, if that at least halves their number."""
         rows = len(columns[0])
         # One column with many values settles it, far sooner than sorting the rows would.
         if all(2 * len(np.unique(column)) <= rows for column in columns[::-1]):
-            _, kept, label = np.unique(label_rows(columns, rows), True, True)
+            _, kept, label = np.unique(
+                label_rows(columns, rows), return_index=True, return_inverse=True
+            )
             if 2 * len(kept) <= rows:
                 return cls(kept, label, np.bincount(label).astype(float))
         return cls.all(rows)
@@ -32,7 +36,7 @@ class Distinct(NamedTuple):
         return cls(slice(None), np.arange(rows), np.ones(rows))
 
     def spread(self, totals: Floats) -> Floats:
-        """Each record's part of a total over its copies."""
+        """Share each kept record's total equally among the records that it stands for."""
         return (totals / self.copies)[self.label]
 
 

@@ -18,7 +18,7 @@ from capmiss_lib.design.joint import JointDesign
 AT_ZERO = 1e-4
 """An extra parameter below this is on its boundary, where it has no standard error."""
 UNBOUNDED = 1e3
-"""So many logits of doubt mean that a coefficient was running off to infinity."""
+"""A standard error of this many logits means that the data does not bound the coefficient."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Parameters:
     to_terms: Floats
     model: CaptureModel
     beta: Floats
-    """As the solver has it; NaN with no finite estimate."""
+    """The estimate in the solver's coordinates; NaN if there is no finite estimate."""
     beta_covariance: Floats
 
     @property
@@ -41,7 +41,7 @@ class Parameters:
 
     @cached_property
     def covariance(self) -> Floats:
-        """By the delta method; NaN for a parameter on its boundary."""
+        """The estimates' covariance, by the delta method; NaN for a parameter on its boundary."""
         slopes = self._to_user
         if self.model.extras:
             slopes = slopes @ jacobian(self.model.reported, self.beta)
@@ -54,23 +54,26 @@ class Parameters:
         return np.where(se > UNBOUNDED * np.linalg.norm(self._to_user, axis=1), np.inf, se)
 
     def table(self, level: float) -> pd.DataFrame:
-        """With Wald limits, which for an extra parameter stay within its range."""
-        reach, extras = normal_quantile(level) * self.errors, self.model.extras
+        """A row for each parameter, with Wald limits that stay within the parameter's range."""
+        half_width = normal_quantile(level) * self.errors
+        extras = self.model.extras
         least = [-math.inf] * len(self.terms) + [0.0] * len(extras)
         most = [math.inf] * len(self.terms) + [extra.most for extra in extras]
-        lower, upper = (np.clip(self.estimates + side * reach, least, most) for side in (-1, 1))
+        lower = np.clip(self.estimates - half_width, least, most)
+        upper = np.clip(self.estimates + half_width, least, most)
         columns = {"estimate": self.estimates, "se": self.errors, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, index=pd.Index(self.names, name="term"))
 
     def covariance_table(self) -> pd.DataFrame:
-        return pd.DataFrame(self.covariance, self.names, self.names, copy=True)
+        return pd.DataFrame(self.covariance, index=self.names, columns=self.names, copy=True)
 
     def classes(self, design: Design | JointDesign, weights: Floats) -> pd.DataFrame:
-        """Each hidden class's share, and its mean chance of a first capture on one occasion."""
+        """Each mixture class's share, and its mean probability of first capture on an occasion."""
         known = self.model.classes(self.beta) if np.isfinite(self.beta).all() else []
         rows = [(share, weights @ g[:, design.states.index[0]].mean(axis=1)) for share, g in known]
         columns = ["share", "probability" if design.survey.occasions else "rate"]
-        return pd.DataFrame(rows, pd.Index(["shyer", "bolder"][: len(rows)], name="class"), columns)
+        index = pd.Index(["shyer", "bolder"][: len(rows)], name="class")
+        return pd.DataFrame(rows, index=index, columns=columns)
 
     def stored(self) -> dict[str, dict[str, float | None]]:
         rows = zip(self.names, self.estimates, self.errors, strict=True)
@@ -87,11 +90,14 @@ class Parameters:
 
 
 def jacobian(function: Callable[[Floats], Floats], beta: Floats) -> Floats:
-    """By central differences, with a last axis for the parameters. β is in logits, or like them."""
+    """The function's derivatives at β by central differences, with a last axis for β.
+
+    One step suits every parameter, because each is on about the scale of a logit.
+    """
     steps = 1e-6 * np.eye(len(beta))
     return np.stack([(function(beta + h) - function(beta - h)) / 2e-6 for h in steps], axis=-1)
 
 
 def finite(value: float | None) -> float | None:
-    """As JSON can hold it."""
+    """The value, or None if it is infinite or NaN, which JSON cannot hold."""
     return float(value) if value is not None and math.isfinite(value) else None

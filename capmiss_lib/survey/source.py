@@ -20,7 +20,7 @@ class Source:
     name: str
     """The file's name, or "DataFrame"."""
     sha256: str | None
-    """Of the file's bytes."""
+    """The checksum of the file's bytes."""
     layout: str
     columns: Mapping[str, str]
     """Column → what it was used for. Covariates are not listed."""
@@ -32,7 +32,7 @@ class Source:
     owners: Ints
     """The animal of each record, numbered as first read."""
     animals: Ints
-    """That number for each row of the survey."""
+    """For each row of the survey, its animal's number in `owners`."""
     ids: NDArray[np.object_] | None
     """The tag for each row of the survey."""
     excluded: pd.DataFrame
@@ -40,7 +40,7 @@ class Source:
     group: Mapping[str, str] = field(default_factory=dict)
     """Each `by` column → this survey's value."""
     first_day: date | None = None
-    """Of trapping, where the source has dates."""
+    """The first day of trapping, where the source has dates."""
 
     def __repr__(self) -> str:
         return f"<Source {self.name}: {self.layout}>"

@@ -18,12 +18,12 @@ from capmiss_lib.survey.source import Source
 
 CONTINUOUS = "continuous"
 MOST_CAPTURES = 1_000
-"""Of one animal, in continuous time."""
+"""The most times that one animal may be caught in continuous time."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Survey:
-    """The animals caught at least once, a row each in every array. There may be none."""
+    """The animals that were caught, each with one row in every array. There may be none."""
 
     captures: Ints
     """D_i: how many times each was caught."""
@@ -36,7 +36,7 @@ class Survey:
     died: Bools | None = None
     """Deaths in the trap. A fit leaves them out and adds them back."""
     occasion_data: pd.DataFrame | None = None
-    """A row an occasion, with columns typed like `covariates`."""
+    """A row for each occasion, with columns typed like `covariates`."""
     unusable: Mapping[str, str] = field(default_factory=dict)
     """Covariate → why it cannot be used. It stops only a model that names it."""
     notes: tuple[Note, ...] = ()
@@ -46,7 +46,8 @@ class Survey:
     def __post_init__(self) -> None:
         K = check_occasions(self.occasions)
         captures = _own_copy(self.captures, "captures", int, (None,))
-        n, most = len(captures), K or MOST_CAPTURES
+        n = len(captures)
+        most = K or MOST_CAPTURES
         if n and (captures.min() < 1 or captures.max() > most):
             raise InputError(f"Each animal must be caught from 1 to {most} times.")
         if K is None and not (self.histories is None and self.occasion_data is None):
@@ -96,14 +97,15 @@ class Survey:
         return column
 
     def describe_animal(self, row: int) -> str:
-        """How a message points a user to one animal."""
+        """The words by which a message names the animal in this row."""
         if self.source is not None:
             return self.source.describe(row)
         return f"animal {self.covariates.index[row] + 1}"
 
     def subset(self, keep: Bools | Ints) -> "Survey":
         """The same study with only these animals."""
-        rows, part = np.arange(self.n)[keep], copy.copy(self)  # A part needs no new checks.
+        rows = np.arange(self.n)[keep]
+        part = copy.copy(self)  # A part needs no new checks.
         for name in ("captures", "histories", "died"):
             if (array := getattr(self, name)) is not None:
                 vars(part)[name] = array = array[rows]
@@ -150,14 +152,13 @@ def _own_copy(values: Any, name: str, kind: type, shape: tuple[int | None, ...])
             own.setflags(write=False)
             return own
     held = "a whole number" if kind is int else "a 0 or 1"
-    raise InputError(
-        f"`{name}` must hold {held} for each animal{' and occasion' * len(shape[1:])}."
-    )
+    unit = "animal and occasion" if len(shape) > 1 else "animal"
+    raise InputError(f"`{name}` must hold {held} for each {unit}.")
 
 
 def _typed(table: object, name: str, rows: int, unit: str) -> pd.DataFrame:
     """The table with text as categories, and anything else as floats."""
-    frame = check_type(table, pd.DataFrame, f"give `{name}` with a row an {unit}")
+    frame = check_type(table, pd.DataFrame, f"give `{name}` with a row for each {unit}")
     if frame.shape == (0, 0):
         return pd.DataFrame(index=range(rows))
     if len(frame) != rows:

@@ -97,8 +97,8 @@ def test_all_eight_otis_models_fit_and_nest(survey):
 @pytest.mark.parametrize(
     ("occasions", "model", "message"),
     [
-        (5, "time * behaviour", "M_tb with time:behaviour is not identifiable"),
-        (5, "mass + time * behaviour", "M_tbh with time:behaviour is not identifiable"),
+        (5, "time * behaviour", r"time \* behaviour' cannot be estimated"),
+        (5, "mass + time * behaviour", r"time \* behaviour' cannot be estimated"),
         (2, "time + behaviour", "M_tb .* is not identifiable from 2 occasions"),
         (2, "effort + behaviour", "M_tb .* is not identifiable from 2 occasions"),
         (5, "time + effort", "'effort' is collinear"),
