@@ -1,6 +1,7 @@
 """Work that lasts says what it is doing: in a terminal, in an open notebook, or in a log."""
 
 import os
+import shutil
 import sys
 import threading
 import time
@@ -16,14 +17,18 @@ from capmiss_lib.common.text import printable
 
 T = TypeVar("T")
 
-PATIENCE, LOG_PATIENCE = 2.0, 5.0
-"""Seconds before anything is shown, and between the lines of a log."""
+PATIENCE = 2.0
+"""Seconds before anything is shown."""
+LOG_PATIENCE = 5.0
+"""Seconds between the lines of a log."""
 LOG_FILE = "CAPMISS_PROGRESS_FILE"
 """The environment variable by which `capmiss report` has its kernel write progress to a file."""
 
 
 @dataclass
 class Watcher:
+    """The stages that are under way, the outermost first, and when to show them next."""
+
     stages: list[str] = field(default_factory=list)
     to_log: bool = False
     """Whether to write lines even where standard error is no terminal."""
@@ -59,6 +64,7 @@ def pulse() -> None:
 
 @contextmanager
 def stage(label: str) -> Iterator[None]:
+    """Name the work within this block. The name is shown if the work lasts."""
     if not WATCHER.stages:
         WATCHER.start()
     WATCHER.stages.append(label)
@@ -82,23 +88,14 @@ def steps(items: Collection[T], label: str) -> Iterator[T]:
 
 
 def writer(to_log: bool) -> Callable[[str], None]:
-    """What shows a line of progress here. An empty line ends it."""
+    """A function that shows a line of progress in the right place. An empty line ends it."""
     if LOG_FILE in os.environ:
         return _to_file
     if kernel := _open_notebook():
         return _to_notebook(kernel)
     if sys.stderr is not None and sys.stderr.isatty():
-        return lambda line: print(
-            f"\r{printable(line, '')[:79]:<79}\r", end="", file=sys.stderr, flush=True
-        )
-    last = [time.monotonic() - PATIENCE]
-
-    def to_log_now_and_then(line: str) -> None:
-        if to_log and line and time.monotonic() > last[0] + LOG_PATIENCE:
-            last[0] = time.monotonic()
-            print(printable(line, ""), file=sys.stderr, flush=True)
-
-    return to_log_now_and_then
+        return _to_terminal()
+    return _to_log() if to_log else lambda line: None
 
 
 @contextmanager
@@ -125,13 +122,41 @@ def relayed(path: Path) -> Iterator[None]:
         thread.join()
 
 
+def _to_terminal() -> Callable[[str], None]:
+    from tqdm import tqdm
+
+    # Some terminals report a size of 0, in which tqdm would show nothing.
+    columns, rows = shutil.get_terminal_size()
+    bar = tqdm(bar_format="{desc}", leave=False, ncols=columns - 1, nrows=rows)
+
+    def show(line: str) -> None:
+        if line:
+            bar.set_description_str(printable(line, ""))
+        else:
+            bar.close()
+
+    return show
+
+
+def _to_log() -> Callable[[str], None]:
+    last = time.monotonic() - PATIENCE
+
+    def show(line: str) -> None:
+        nonlocal last
+        if line and time.monotonic() > last + LOG_PATIENCE:
+            last = time.monotonic()
+            print(printable(line, ""), file=sys.stderr, flush=True)
+
+    return show
+
+
 def _to_file(line: str) -> None:
     with suppress(OSError):
         Path(os.environ[LOG_FILE]).write_text(line, encoding="utf-8", errors="replace")
 
 
 def _to_notebook(kernel: Any) -> Callable[[str], None]:
-    """Not by IPython's `display`, which a cell that captures its output would swallow."""
+    """Write to the kernel directly: a cell that captures its output would hide `display`."""
     place = {"metadata": {}, "transient": {"display_id": uuid.uuid4().hex}}
 
     def send(kind: str, line: str) -> None:
@@ -142,7 +167,10 @@ def _to_notebook(kernel: Any) -> Callable[[str], None]:
 
 
 def _open_notebook() -> Any:
-    """Its kernel. Only a person's takes input; nbval, papermill and nbconvert want no progress."""
+    """The kernel of a notebook that a person has open, or None.
+
+    Only such a kernel accepts input. nbval, papermill and nbconvert must be shown no progress.
+    """
     shell = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
     kernel = getattr(shell, "kernel", None)
     return kernel if kernel and kernel.get_parent().get("content", {}).get("allow_stdin") else None
