@@ -1,1 +1,6 @@
-"""The capture models, a file each. They alone know the chances of capture."""
+"""The capture models. No other part of the library turns β into a probability of capture.
+
+`model` says what each provides. `binomial` (the paper's model) and `poisson` build on `counts`, and
+`histories` allows time and behaviour. The others wrap a model: `logit_normal` and `finite_mixture`
+(both built on `shifted`), `inflated`, `recording` and `pooled`.
+"""

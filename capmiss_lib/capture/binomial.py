@@ -1,4 +1,4 @@
-"""The paper's equation (1): one capture probability g_i an animal, so its count is binomial."""
+"""The paper's equation (1): an animal has one capture probability g_i, and a binomial count."""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from capmiss_lib.core.chances import log_miss
 @dataclass(frozen=True, eq=False)
 class Binomial(Counts):
     occasions: Any
-    """K; or in a joint fit one for each record."""
+    """K, the number of occasions. In a joint fit it is an array, with a K for each record."""
 
     def split(self, count: int) -> Iterator[tuple[slice, Self]]:
         K = self.occasions
@@ -35,7 +35,9 @@ class Binomial(Counts):
         return even_logit(captures, float(np.mean(self.occasions)))
 
     def frequencies(self, beta: Floats, most: int) -> Floats:
-        logit, k, K = beta @ self.z, np.arange(most)[:, None], self.occasions
+        logit = beta @ self.z
+        k = np.arange(most)[:, None]
+        K = self.occasions
         exactly = np.exp(log_choose(K, k) + k * logit + self.log_never(logit))
         return np.vstack((exactly, bdtrc(most - 1, K, expit(logit))))
 
@@ -50,7 +52,8 @@ class Binomial(Counts):
         rng: np.random.Generator,
         shift: Floats | float = 0.0,
     ) -> Catch:
-        g, occasions = expit((beta @ self.z)[records] + shift), round(effort * self.occasions)
+        g = expit((beta @ self.z)[records] + shift)
+        occasions = round(effort * self.occasions)
         return Catch.of(np.column_stack([rng.random(len(g)) < g for _ in range(occasions)]))
 
 

@@ -2,7 +2,8 @@
 
     log h(k) = k η_i + log h(0) + a constant
 
-So the score is (k − mean) z_i, and the Hessian of log h is −variance z_i z_iᵀ.
+Here h(k) is the probability of one history with k captures. So the score is (k − mean) z_i, and
+the Hessian of log h is −variance z_i z_iᵀ.
 """
 
 from abc import abstractmethod
@@ -21,15 +22,16 @@ from capmiss_lib.core.chances import Chances, Derivatives
 @dataclass(frozen=True, eq=False)
 class Counts(PlainModel):
     z: Floats
-    """Terms × records. Surveys may be stacked along a first axis here, and in the captures."""
+    """Terms × records. In a batch of surveys, this and the captures gain a first axis."""
     constant: Floats
     captures: Floats
+    """The number of captures of each record."""
     cell_captures: Floats
-    """A column: a row a cell."""
+    """The number of captures of each cell, as a column."""
 
     @abstractmethod
     def log_never(self, eta: Floats) -> Floats:
-        """log h(0)."""
+        """log h(0): the log of the probability of never being caught."""
 
     @abstractmethod
     def moments(self, eta: Floats) -> tuple[Floats, Floats]:
@@ -45,6 +47,7 @@ class Counts(PlainModel):
 
     @cached_property
     def _powers(self) -> Floats:
+        """1, k_c and k_c², as 3 × cells."""
         return self.cell_captures.mT ** np.arange(3)[:, None]
 
     def at(self, beta: Floats) -> Chances:
@@ -60,8 +63,9 @@ class Counts(PlainModel):
             sums = self._powers @ shares
             count, first, second = sums[..., 0, :], sums[..., 1, :], sums[..., 2, :]
             residual = first - mean * count
-            own, mean_z = self.captures - mean, z * mean[..., None, :]
-            bend = (
+            own = self.captures - mean
+            mean_z = z * mean[..., None, :]
+            curvature_in_eta = (
                 weights * (own**2 - variance)
                 + second
                 - mean * (first + residual)
@@ -71,7 +75,7 @@ class Counts(PlainModel):
                 scores=z * own[..., None, :],
                 by_record=z * residual[..., None, :],
                 by_cell=self.cell_captures * (shares @ z.mT) - shares @ mean_z.mT,
-                curvature=(z * bend[..., None, :]) @ z.mT,
+                curvature=(z * curvature_in_eta[..., None, :]) @ z.mT,
             )
 
         return Chances(self.captures * eta + log_never, log_A, derivatives)

@@ -1,6 +1,6 @@
-"""`mixture(2)`: a share π of the animals is bolder than the rest by a gap (Pledger 2000).
+"""`mixture(2)`: two classes of animal, whose logits differ by a gap (Pledger 2000).
 
-The extra parameters are the gap and the logit of π.
+The extra parameters are the gap, and the logit of the share π that is in the bolder class.
 """
 
 import math
@@ -13,8 +13,10 @@ from capmiss_lib.capture.model import Catch, Extra, total_captures
 from capmiss_lib.capture.shifted import Nodes, Shifted
 from capmiss_lib.common.arrays import Floats, Ints
 
-NO_GAP, NO_SHARE = 1e-3, 1e-7
-"""Below either of these there is really one class."""
+# Below either of these, there is really one class.
+NO_GAP = 1e-3
+NO_SHARE = 1e-7
+
 _SIDES = np.array([-1.0, 1.0])
 
 
@@ -31,16 +33,26 @@ class FiniteMixture(Shifted):
     def nodes(self, extras: Floats) -> Nodes:
         gap, logit = extras[..., :1], extras[..., 1:]
         other = expit(-_SIDES * logit)  # each class's complement
-        slopes, bends = np.zeros((*other.shape, 2)), np.zeros((*other.shape, 2, 2))
-        slopes[..., 1], bends[..., 1, 1] = _SIDES * other, other * (2 * other - 1)
+        slopes = np.zeros((*other.shape, 2))
+        slopes[..., 1] = _SIDES * other
+        curvatures = np.zeros((*other.shape, 2, 2))
+        curvatures[..., 1, 1] = other * (2 * other - 1)
         moves = np.array([[0.0, 0.0], [1.0, 0.0]])
-        return Nodes(gap * moves[:, 0], moves, log_expit(_SIDES * logit), slopes, bends)
+        return Nodes(
+            shift=gap * moves[:, 0],
+            shift_slopes=moves,
+            log_share=log_expit(_SIDES * logit),
+            share_slopes=slopes,
+            share_curvatures=curvatures,
+        )
 
     def starts(self, frequencies: Ints, abundance: float) -> Floats:
-        """The bolder may be the recaptured, nearly all those seen, a few, or the most caught."""
-        k, total = np.flatnonzero(frequencies) + 1, total_captures(frequencies)
-        captures, usual = k * frequencies[k - 1], total / frequencies.sum()
-        # Each guess is the bolder class's share of all captures, and its captures an animal.
+        """One start for each of several guesses at which animals form the bolder class."""
+        k = np.flatnonzero(frequencies) + 1
+        total = total_captures(frequencies)
+        captures = k * frequencies[k - 1]
+        usual = total / frequencies.sum()
+        # Each guess is the bolder class's share of all captures, and its mean captures per animal.
         guesses = [(0.5, 1.5 * usual), (0.95, max(usual - 0.5, 0.2)), (0.05, 1.5 * usual)]
         for least in sorted({k[len(k) // 2], k[-1]}):
             guesses.append((min(captures[k >= least].sum() / total, 0.8), float(least)))

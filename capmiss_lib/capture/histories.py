@@ -17,7 +17,7 @@ BLOCK = 200_000
 
 
 class Trials(NamedTuple):
-    """Binomial outcomes: a row an animal or cell, a column a state."""
+    """Binomial outcomes: a row for each animal or cell, and a column for each state."""
 
     tries: Floats
     successes: Floats
@@ -29,9 +29,12 @@ class Histories(PlainModel):
     """Records × states × terms."""
     constant: Floats
     records: Trials
+    """The outcomes of the complete records."""
     cells: Trials
+    """The outcomes of the cells."""
     schedule: Ints
-    """The state for (not caught before, caught before) × occasions; −1 where none is caught."""
+    """The state on each occasion (columns), before and after an animal's first capture (rows).
+    It is −1 where no capture is possible."""
 
     @property
     def size(self) -> int:
@@ -45,29 +48,31 @@ class Histories(PlainModel):
         return Chances(log_f, log_A, lambda *weights: self._derivatives(logit, *weights))
 
     def _derivatives(self, logit: Floats, weights: Floats, shares: Floats) -> Derivatives:
-        (*stack, cells, records), terms = shares.shape, self.z.shape[-1]
-        scores, by_record = np.empty((2, *stack, terms, records))
-        by_cell, curvature = np.zeros((*stack, cells, terms)), np.zeros((*stack, terms, terms))
+        *batch, cells, records = shares.shape
+        terms = self.z.shape[-1]
+        scores, by_record = np.empty((2, *batch, terms, records))
+        by_cell = np.zeros((*batch, cells, terms))
+        curvature = np.zeros((*batch, terms, terms))
         for block, z in self._blocks(shares.size // records):
-            g, r, B = (
-                expit(logit[..., block, :]),
-                weights[..., block, None],
-                shares.mT[..., block, :],
-            )
+            g = expit(logit[..., block, :])
+            r = weights[..., block, None]
+            B = shares.mT[..., block, :]
             tries, successes = (each[block] for each in self.records)
             own = ((successes - tries * g)[..., None, :] @ z)[..., 0, :]
             d = self.cells.successes @ z - self.cells.tries @ (g[..., None] * z)
-            shared, flat_z = B[..., None] * d, z.reshape(-1, terms)
-            variance = (g * (1 - g) * (r * tries + B @ self.cells.tries)).reshape(*stack, 1, -1)
+            shared = B[..., None] * d
+            flat_z = z.reshape(-1, terms)
+            variance = (g * (1 - g) * (r * tries + B @ self.cells.tries)).reshape(*batch, 1, -1)
 
-            scores[..., block], by_record[..., block] = own.mT, np.einsum("...ict->...ti", shared)
+            scores[..., block] = own.mT
+            by_record[..., block] = np.einsum("...ict->...ti", shared)
             by_cell += shared.sum(axis=-3)
-            curvature += shared.reshape(*stack, -1, terms).mT @ d.reshape(*stack, -1, terms)
+            curvature += shared.reshape(*batch, -1, terms).mT @ d.reshape(*batch, -1, terms)
             curvature += (r * own).mT @ own - (flat_z.T * variance) @ flat_z
         return Derivatives(scores, by_record, by_cell, curvature)
 
     def _blocks(self, rows: int) -> Iterator[tuple[slice, Floats]]:
-        """Some records at a time with their z, where each will need this many rows of terms."""
+        """Blocks of records with their z, small enough for `rows` more rows of terms a record."""
         records, states, terms = self.z.shape
         for block in slices(records, BLOCK / ((rows + states) * terms)):
             yield block, self.z[block]
@@ -82,15 +87,15 @@ class Histories(PlainModel):
 
     def frequencies(self, beta: Floats, most: int) -> Floats:
         g = np.pad(self.rates(beta), ((0, 0), (0, 1)))  # with zeros for the state −1
-        # chance[k, i] is that of k captures so far; the last row keeps all that reach it.
-        chance = np.zeros((most + 1, len(g)))
-        chance[0] = 1.0
+        # probability[k, i] is that of k captures so far; the last row keeps all that reach it.
+        probability = np.zeros((most + 1, len(g)))
+        probability[0] = 1.0
         for fresh, marked in self.schedule.T:
-            caught = chance[:-1] * g[:, marked]
-            caught[0] = chance[0] * g[:, fresh]
-            chance[:-1] -= caught
-            chance[1:] += caught
-        return chance
+            caught = probability[:-1] * g[:, marked]
+            caught[0] = probability[0] * g[:, fresh]
+            probability[:-1] -= caught
+            probability[1:] += caught
+        return probability
 
     def rates(self, beta: Floats) -> Floats:
         return expit(self._logits(beta))
@@ -103,18 +108,15 @@ class Histories(PlainModel):
         rng: np.random.Generator,
         shift: Floats | float = 0.0,
     ) -> Catch:
-        """Extra occasions repeat the survey's own, in order."""
-        logit, before, K = (
-            self._logits(beta),
-            np.zeros(len(records), dtype=int),
-            len(self.schedule.T),
-        )
+        """Simulate each occasion in turn. Extra occasions repeat the survey's own, in order."""
+        logit = self._logits(beta)
+        before = np.zeros(len(records), dtype=int)
+        K = len(self.schedule.T)
         histories = np.empty((len(records), round(effort * K)), dtype=bool)
         for k in range(histories.shape[1]):
             state = self.schedule[before, k % K]
-            histories[:, k] = rng.random(len(records)) < expit(logit[records, state] + shift) * (
-                state >= 0
-            )
+            g = np.where(state >= 0, expit(logit[records, state] + shift), 0.0)
+            histories[:, k] = rng.random(len(records)) < g
             before |= histories[:, k]
         return Catch.of(histories)
 

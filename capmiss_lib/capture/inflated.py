@@ -1,4 +1,6 @@
-"""One-inflation: a share 1 − w is recorded exactly once, whatever the count model inside says.
+"""One-inflation: more animals are caught exactly once than the inner model expects.
+
+A share 1 − w is caught exactly once, and the rest follow that model. A history's probability is
 
     h = w h_model + (1 − w) h_once
 
@@ -21,17 +23,18 @@ from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.core.chances import Chances, Derivatives
 
 TINY = 1e-200
-"""In place of a 0 whose logarithm is needed."""
+"""Takes the place of a 0 whose logarithm is needed."""
 
 
 @dataclass(frozen=True, eq=False)
 class Inflated(CaptureModel):
     inner: CaptureModel
     of_caught: bool
+    """Whether the share is of the animals caught, and not of all the animals."""
     once: Bools
     """Whether each cell is of single captures and, in the last row, whether each record is."""
     histories: Ints | int
-    """K; or in a joint fit one for each record."""
+    """K, the number of histories with one capture. In a joint fit each record has its own."""
 
     @property
     def extras(self) -> tuple[Extra, ...]:
@@ -42,7 +45,8 @@ class Inflated(CaptureModel):
         return 3 * self.inner.size
 
     def at(self, beta: Floats) -> Chances:
-        inner, theta = self.inner.at(beta[..., :-1]), beta[..., -1:, None]
+        inner = self.inner.at(beta[..., :-1])
+        theta = beta[..., -1:, None]
         w = 1 / (1 + theta**2)
         rest = np.maximum(theta**2 * w, TINY)
         # f is treated like one more cell, in a last row.
@@ -59,14 +63,19 @@ class Inflated(CaptureModel):
             amounts[..., :-1, :], amounts[..., -1, :] = shares, weights
             model, once = np.exp(log_model - log_h), np.exp(log_once - log_h)
             # log h has gradient w·model·d + (1 − w)·pull·d_0 in β, and (once − model)(1 − w)′ in θ.
-            pull = -once * np.exp(log_never) / ever * self.of_caught
-            pull[..., 0, :] = once[..., 0, :] * self.of_caught
-            slope, bend = 2 * theta * w**2, 2 * w**2 * (4 * w - 3)
+            pull = np.zeros_like(once)
+            if self.of_caught:
+                pull = -once * np.exp(log_never) / ever
+                pull[..., 0, :] = once[..., 0, :]
+            # The first and second derivatives of 1 − w in θ.
+            slope = 2 * theta * w**2
+            second = 2 * w**2 * (4 * w - 3)
 
             def through(amounts: Floats) -> Derivatives:
                 return inner.derivatives(amounts[..., -1, :], amounts[..., :-1, :])
 
-            direct, pulled = through(amounts * model), amounts * pull
+            direct = through(amounts * model)
+            pulled = amounts * pull
             in_cell_0 = np.zeros_like(amounts)
             in_cell_0[..., 0, :] = 1.0
             d_0 = through(in_cell_0).by_record
@@ -75,11 +84,12 @@ class Inflated(CaptureModel):
             scores = w * model[..., -1:, :] * direct.scores + rest * pull[..., -1:, :] * d_0
             by_record = w * direct.by_record + rest * d_0 * _total(pulled[..., :-1, :])
             by_cell = w * direct.by_cell + rest * pulled[..., :-1, :] @ d_0.mT
-            in_theta, contrast = slope * (once - model), amounts * (once - model)
+            in_theta = slope * (once - model)
+            contrast = amounts * (once - model)
             of_f = (amounts * model)[..., -1:, :] @ direct.scores.mT
             cross = slope * (_total(via_0.by_cell) - _total(direct.by_cell) - of_f)
             of_cells = slope * contrast[..., :-1, :]
-            corner = bend * contrast.sum(axis=(-2, -1), keepdims=True)
+            corner = second * contrast.sum(axis=(-2, -1), keepdims=True)
             return Derivatives(
                 np.concatenate((scores, in_theta[..., -1:, :]), axis=-2),
                 np.concatenate((by_record, _total(of_cells)), axis=-2),
@@ -92,10 +102,11 @@ class Inflated(CaptureModel):
         return Chances(log_h[..., -1, :], log_h[..., :-1, :], derivatives)
 
     def starts(self, frequencies: Ints, abundance: float) -> Floats:
-        """A few of the single captures may be inflated ones, or most of them."""
+        """Starts in which inflation explains few of the single captures, or most of them."""
         rows = []
         for part in (0.2, 0.8):
-            moved, rest = part * max(frequencies[0], 0.5), frequencies.astype(float)
+            moved = part * max(frequencies[0], 0.5)
+            rest = frequencies.astype(float)
             rest[0] *= 1 - part
             share = min(moved / (frequencies.sum() if self.of_caught else abundance), 0.9)
             theta = math.sqrt(share / (1 - share))
@@ -103,10 +114,13 @@ class Inflated(CaptureModel):
         return np.array(rows)
 
     def frequencies(self, beta: Floats, most: int) -> Floats:
-        chances, share = self.inner.frequencies(beta[:-1], most), _share(beta)
-        once = np.zeros_like(chances)
-        once[:2] = (chances[0], chances[1:].sum(axis=0)) if self.of_caught else [[0], [1]]
-        return (1 - share) * chances + share * once
+        probabilities = self.inner.frequencies(beta[:-1], most)
+        share = _share(beta)
+        once = np.zeros_like(probabilities)
+        once[:2] = (
+            (probabilities[0], probabilities[1:].sum(axis=0)) if self.of_caught else [[0], [1]]
+        )
+        return (1 - share) * probabilities + share * once
 
     def rates(self, beta: Floats) -> Floats:
         return self.inner.rates(beta[:-1])
@@ -131,7 +145,7 @@ class Inflated(CaptureModel):
 
 
 def _share(beta: Floats) -> float:
-    """1 − w."""
+    """The inflated share 1 − w, from the last parameter θ."""
     return float(beta[-1] ** 2 / (1 + beta[-1] ** 2))
 
 

@@ -16,16 +16,18 @@ from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.errors import ConvergenceError
 
 SIGMAS = (0.5, 2.0)
-"""The starts. σ = 0 is always a stationary point, so a search that began there would stay."""
+"""The starting values of σ. A search that began at the stationary point σ = 0 would stay there."""
 MOST_NODES = 4_000
 
 
 @dataclass(frozen=True, eq=False)
 class LogitNormal(Shifted):
     sharpness: float
-    """About the most that an animal's captures can tell of its shift, as an information."""
+    """Roughly the largest Fisher information that one animal's captures hold about its shift."""
     spacing: float = 0.85
-    reach: float = 8.0
+    """The distance between nodes, in standard deviations of the narrowest peak."""
+    half_width: float = 8.0
+    """The grid of x runs from minus this to plus this."""
 
     @property
     def extras(self) -> tuple[Extra, ...]:
@@ -37,7 +39,7 @@ class LogitNormal(Shifted):
 
     def nodes(self, extras: Floats) -> Nodes:
         step = self.spacing / math.sqrt(1 + self.sharpness * float((extras**2).max()))
-        each_side = int(self.reach / step)
+        each_side = int(self.half_width / step)
         if 2 * each_side > MOST_NODES:
             raise ConvergenceError(
                 "The data does not bound σ: the animals seem to be caught either always or hardly "
@@ -46,11 +48,17 @@ class LogitNormal(Shifted):
         x = step * np.arange(-each_side, each_side + 1.0)
         log_share = -(x**2) / 2 - math.log(np.exp(-(x**2) / 2).sum())
         fixed = np.zeros((len(x), 1))
-        return Nodes(extras * x, x[:, None], log_share, fixed, fixed[..., None])
+        return Nodes(
+            shift=extras * x,
+            shift_slopes=x[:, None],
+            log_share=log_share,
+            share_slopes=fixed,
+            share_curvatures=fixed[..., None],
+        )
 
     def starts(self, frequencies: Ints, abundance: float) -> Floats:
         (even,) = self.inner.starts(frequencies, abundance)
-        # Spread raises the mean of a small chance, so the level is lowered to make up for it.
+        # Spread raises the mean of a small probability, so the level is lowered to compensate.
         lowered = (even - sigma**2 / 4 * self.inner.constant for sigma in SIGMAS)
         return np.column_stack((list(lowered), SIGMAS))
 
@@ -62,4 +70,4 @@ class LogitNormal(Shifted):
         return np.append(beta[:-1], abs(beta[-1]))
 
     def refined(self) -> Self:
-        return replace(self, spacing=self.spacing / 2, reach=self.reach * 1.5)
+        return replace(self, spacing=self.spacing / 2, half_width=self.half_width * 1.5)

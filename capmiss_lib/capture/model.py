@@ -1,4 +1,4 @@
-"""What every capture model provides. Nothing else in the library turns β into a chance."""
+"""What every capture model provides."""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,7 +13,7 @@ from capmiss_lib.core.chances import Chances
 
 
 class Catch(NamedTuple):
-    """What befell each animal of a simulated population, caught or not."""
+    """The captures of every animal in a simulated population, including those never caught."""
 
     captures: Ints
     histories: Bools | None
@@ -24,14 +24,14 @@ class Catch(NamedTuple):
 
 
 class Extra(NamedTuple):
-    """A parameter that is no coefficient. It runs from 0, where the model is the plain one."""
+    """A parameter that is not a coefficient. It runs from 0 (the plain model) to `most`."""
 
     name: str
     most: float = math.inf
 
 
 class CaptureModel(ABC):
-    """β holds the coefficients of the design's terms, and then the model's `extras`."""
+    """A model of capture. Its β holds the coefficients of the design's terms, then `extras`."""
 
     @property
     def extras(self) -> tuple[Extra, ...]:
@@ -44,26 +44,26 @@ class CaptureModel(ABC):
 
     @abstractmethod
     def at(self, beta: Floats) -> Chances:
-        """f and A, with their derivatives."""
+        """The probabilities f_i and A_ic at these parameters, with their derivatives."""
 
     @abstractmethod
     def starts(self, frequencies: Ints, abundance: float) -> Floats:
-        """βs without slopes, a row each, under which ν animals give about this catch."""
+        """βs with zero slopes, one in each row, under which ν animals give about this catch."""
 
     @abstractmethod
     def frequencies(self, beta: Floats, most: int) -> Floats:
-        """Each record's chance of 0, 1, …, `most` captures, a row each; the last is "or more"."""
+        """The probabilities of 0, 1, …, "`most` or more" captures, as counts × records."""
 
     @abstractmethod
     def rates(self, beta: Floats) -> Floats:
-        """Records × states: the chance of capture, or in continuous time the mean count."""
+        """Records × states: the probability of capture, or in continuous time the mean count."""
 
     @abstractmethod
     def draw(self, beta: Floats, records: Ints, effort: float, rng: np.random.Generator) -> Catch:
-        """The captures of animals like these records, with this multiple of the survey's effort."""
+        """Simulate an animal like each of `records`, with `effort` times the survey's effort."""
 
     def reported(self, beta: Floats) -> Floats:
-        """The same model with its extras on their natural scales, and in one standard order."""
+        """β as it is reported: with the extras on their natural scales, in one standard order."""
         return beta
 
     def classes(self, beta: Floats) -> list[tuple[float, Floats]]:
@@ -71,19 +71,19 @@ class CaptureModel(ABC):
         return []
 
     def refined(self) -> Self:
-        """The model computed more finely, unless it is exact."""
+        """The model with a finer numerical integral, or this same object if it is exact."""
         return self
 
 
 class PlainModel(CaptureModel):
-    """A model whose chances depend on β only through the logits, or the log rates."""
+    """A model whose probabilities depend on β only through the logits, or the log rates."""
 
     constant: Floats
     """The β that adds 1 to every logit."""
 
     @abstractmethod
     def split(self, count: int) -> Iterator[tuple[slice, Self]]:
-        """The records in about this many blocks, each with a model of its own."""
+        """Divide the records into about `count` blocks, and yield each block with its model."""
 
     @abstractmethod
     def level(self, captures: float) -> float:
@@ -98,7 +98,7 @@ class PlainModel(CaptureModel):
         rng: np.random.Generator,
         shift: Floats | float = 0.0,
     ) -> Catch:
-        """`shift` is added to each animal's logits."""
+        """Simulate as `CaptureModel.draw` does, with `shift` added to each animal's logits."""
 
     def starts(self, frequencies: Ints, abundance: float) -> Floats:
         return self.level(total_captures(frequencies) / abundance) * self.constant[None]
@@ -111,14 +111,15 @@ class FittedChances:
     model: CaptureModel
     beta: Floats
     label: Ints
-    """The model's record for each complete record."""
+    """For each complete record, its index among the model's distinct records."""
 
     @property
     def ever_caught(self) -> Floats:
+        """Each complete record's probability of at least one capture."""
         return self.frequencies(1)[1]
 
     def frequencies(self, most: int) -> Floats:
-        """Each record's chance of 0, 1, …, `most` captures, a row each; the last is "or more"."""
+        """The probabilities of 0, 1, …, "`most` or more" captures, as counts × records."""
         return self.model.frequencies(self.beta, most)[:, self.label]
 
     def draw(self, records: Ints, effort: float, rng: np.random.Generator) -> Catch:
@@ -126,4 +127,5 @@ class FittedChances:
 
 
 def total_captures(frequencies: Ints) -> float:
+    """The number of captures, given the numbers of animals caught 1, 2, … times."""
     return float(frequencies @ np.arange(1, len(frequencies) + 1))

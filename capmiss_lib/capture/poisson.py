@@ -13,7 +13,7 @@ from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.core.chances import Chances
 
 HIGHEST = 40.0
-"""A log rate is held below this, where every count's chance is already 0, lest it overflow."""
+"""The highest log rate, which prevents overflow. Every count's probability is already 0 there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +31,15 @@ class Poisson(Counts):
         return -_rate(eta)
 
     def moments(self, eta: Floats) -> tuple[Floats, Floats]:
-        return (rate := _rate(eta)), rate
+        rate = _rate(eta)
+        return rate, rate
 
     def level(self, captures: float) -> float:
         return math.log(captures)
 
     def frequencies(self, beta: Floats, most: int) -> Floats:
-        eta, k = beta @ self.z, np.arange(most)[:, None]
+        eta = beta @ self.z
+        k = np.arange(most)[:, None]
         return np.vstack(
             (np.exp(k * eta - _rate(eta) - gammaln(k + 1)), pdtrc(most - 1, _rate(eta)))
         )

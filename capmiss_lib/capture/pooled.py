@@ -1,7 +1,7 @@
-"""Records that lend their covariates to the other surveys of their pool.
+"""Surveys that share one distribution of covariates, and so share their complete records.
 
-A record's chances differ with the survey, whose occasions and terms are its own. So the model
-inside holds each record once for each survey of its pool, and a cell reads its survey's column.
+A record's probabilities depend on the survey, which has its own occasions and terms. So the inner
+model holds each record once for each survey of its pool, and a cell reads its own survey's column.
 """
 
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from capmiss_lib.core.chances import Chances, Derivatives, Model
 class PooledCovariates:
     inner: Model
     first: Ints
-    """Each record's first column. Its others follow."""
+    """Each record's first column in the inner model. Its other columns follow that one."""
     own: Ints
     """Each record's column for the survey that caught it."""
     of_cells: Ints
@@ -30,9 +30,10 @@ class PooledCovariates:
             all_weights, all_shares = np.zeros_like(inner.log_f), np.zeros_like(inner.log_A)
             all_weights[self.own] = weights
             np.put_along_axis(all_shares, self.of_cells, shares, axis=1)
-            scores, by_record, *rest = inner.derivatives(all_weights, all_shares)
-            return Derivatives(
-                scores[:, self.own], np.add.reduceat(by_record, self.first, 1), *rest
+            found = inner.derivatives(all_weights, all_shares)
+            return found._replace(
+                scores=found.scores[:, self.own],
+                by_record=np.add.reduceat(found.by_record, self.first, axis=1),
             )
 
         log_A = np.take_along_axis(inner.log_A, self.of_cells, axis=1)

@@ -1,9 +1,9 @@
-"""Hidden heterogeneity: every logit of an animal is shifted by its own unseen u.
+"""Unobserved heterogeneity: every logit of an animal is shifted by its own unknown u.
 
     f_i = Σ_q π_q f_i(u_q),   A_ic = Σ_q π_q A_ic(u_q)
 
 A shift is only another β for the model inside, so this wraps any plain model. With ρ_q the share
-that node q has in a chance h, and d_q and H_q the gradient and Hessian of log π_q h(u_q),
+that node q has in a probability h, and d_q and H_q the gradient and Hessian of log π_q h(u_q),
 
     gradient of log h = Σ_q ρ_q d_q,   (Hessian of h) / h = Σ_q ρ_q (d_q d_qᵀ + H_q)
 """
@@ -21,22 +21,24 @@ from capmiss_lib.capture.model import CaptureModel, PlainModel
 from capmiss_lib.common.arrays import Floats
 from capmiss_lib.core.chances import Chances, Derivatives
 
-MOST_AT_ONCE, BLOCK = 2_000_000, 300_000
-"""Arrays over the nodes that would hold more than the first are cut to the second, by records."""
+MOST_AT_ONCE = 2_000_000
+"""An evaluation that would hold more numbers than this is divided into blocks of records."""
+BLOCK = 300_000
+"""About how many numbers each of those blocks holds."""
 
 
 class Nodes(NamedTuple):
     """The distribution of u, with its derivatives in the extra parameters."""
 
     shift: Floats
-    """u_q, which is linear in them."""
+    """u_q at each node. It is linear in the extra parameters."""
     shift_slopes: Floats
-    """Nodes × extras."""
+    """The gradient of u_q, nodes × extras."""
     log_share: Floats
     """log π_q."""
     share_slopes: Floats
     """The gradient of log π_q, nodes × extras."""
-    share_bends: Floats
+    share_curvatures: Floats
     """(Hessian of π_q) / π_q, nodes × extras × extras."""
 
 
@@ -45,7 +47,8 @@ class Shifted(CaptureModel):
     inner: PlainModel
 
     @abstractmethod
-    def nodes(self, extras: Floats) -> Nodes: ...
+    def nodes(self, extras: Floats) -> Nodes:
+        """The distribution of u for these values of the extra parameters."""
 
     def at(self, beta: Floats) -> Chances:
         betas, nodes = self._at_nodes(beta)
@@ -66,13 +69,15 @@ class Shifted(CaptureModel):
         return Chances(_joined(log_f), _joined(log_A), derivatives)
 
     def _mixed(self, inner: Chances, nodes: Nodes) -> Chances:
-        """From the chances at each node."""
+        """Sum the inner model's probabilities over the nodes."""
         log_f, rho_f = _sum_and_shares(inner.log_f, nodes.log_share[..., None], axis=-2)
         log_A, rho_A = _sum_and_shares(inner.log_A, nodes.log_share[..., None, None], axis=-3)
 
         def derivatives(weights: Floats, shares: Floats) -> Derivatives:
-            split = rho_f * weights[..., None, :], rho_A * shares[..., None, :, :]
-            return self._chain(nodes, inner.derivatives(*split), rho_f, *split)
+            node_weights = rho_f * weights[..., None, :]
+            node_shares = rho_A * shares[..., None, :, :]
+            at_nodes = inner.derivatives(node_weights, node_shares)
+            return self._chain(nodes, at_nodes, rho_f, node_weights, node_shares)
 
         return Chances(log_f, log_A, derivatives)
 
@@ -82,7 +87,8 @@ class Shifted(CaptureModel):
         """The chain rule, from each node's own β and π_q to the model's β, summed over nodes."""
         scores, by_record, by_cell, curvature = inner
         # J_q is the derivative of node q's β in the model's, and a_q that of log π_q.
-        constant, moves = self.inner.constant, nodes.shift_slopes[:, None, :]
+        constant = self.inner.constant
+        moves = nodes.shift_slopes[:, None, :]
         identity = np.broadcast_to(
             np.eye(len(constant)), (len(moves), len(constant), len(constant))
         )
@@ -98,15 +104,15 @@ class Shifted(CaptureModel):
         in_cells = shares.sum(axis=-1)
         gradients = scores @ weights[..., None] + by_cell.sum(axis=-2)[..., None]
         cross = (J.mT @ gradients)[..., 0].mT @ a
-        bends = (J.mT @ curvature @ J).sum(axis=-3) + cross + cross.mT
+        summed = (J.mT @ curvature @ J).sum(axis=-3) + cross + cross.mT
         animals = (weights.sum(axis=-1) + in_cells.sum(axis=-1))[..., None, None]
-        of_shares = (animals * nodes.share_bends).sum(axis=-3)
-        bends[..., len(constant) :, len(constant) :] += of_shares
+        of_shares = (animals * nodes.share_curvatures).sum(axis=-3)
+        summed[..., len(constant) :, len(constant) :] += of_shares
         return Derivatives(
             scores=mixed(scores * rho_f[..., None, :], rho_f),
             by_record=mixed(by_record, shares.sum(axis=-2)),
             by_cell=mixed(by_cell.mT, in_cells).mT,
-            curvature=bends,
+            curvature=summed,
         )
 
     def frequencies(self, beta: Floats, most: int) -> Floats:
@@ -115,10 +121,11 @@ class Shifted(CaptureModel):
     def rates(self, beta: Floats) -> Floats:
         return self._mean(beta, self.inner.rates)
 
-    def _mean(self, beta: Floats, chances: Callable[[Floats], Floats]) -> Floats:
+    def _mean(self, beta: Floats, function: Callable[[Floats], Floats]) -> Floats:
+        """The mean over u of a function of the inner model's β."""
         betas, nodes = self._at_nodes(beta)
         pairs = zip(np.exp(nodes.log_share), betas, strict=True)
-        return reduce(np.add, (share * chances(shifted) for share, shifted in pairs))
+        return reduce(np.add, (share * function(shifted) for share, shifted in pairs))
 
     def _at_nodes(self, beta: Floats) -> tuple[Floats, Nodes]:
         """The inner model's β at each node."""
