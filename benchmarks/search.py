@@ -51,10 +51,10 @@ FAMILIES = {
     "Poisson": partial(odd_survey, models=("x", "x + g"), occasions=(None,), caught=(10, 120)),
     "removal": partial(odd_survey, models=("behaviour", "x + behaviour", "x + g + behaviour")),
 }
-HALF_CUT = 1.920729
+CRITICAL_FALL = 1.920729
 
 
-def any_shape(fit: cm.Fit, abundance: float, rng: np.random.Generator) -> np.ndarray:
+def random_start(fit: cm.Fit, abundance: float, rng: np.random.Generator) -> np.ndarray:
     """A start without slopes, whose extra parameters owe nothing to the library's own starts."""
     design = fit.design
     level = np.log(design.survey.captures.sum() / abundance / len(design.states.occasions) / 1.01)
@@ -84,14 +84,14 @@ def audit(seed: int, family: str, restarts: int) -> list[str]:
     (lower, upper), n, rng = fit.interval(), survey.n, np.random.default_rng(seed)
     ladder = np.array([n, 2 * n, 10 * n, 300 * n, 1e5 * n, lower / 1.002, upper * 1.002]) - n
 
-    found, is_shaped = [], bool(fit.design.formula.wrappers)
+    found, has_extras = [], bool(fit.design.formula.wrappers)
     for unseen in ladder[(ladder >= 0) & (ladder <= likelihood.most_unseen)]:
         points = []
         for _ in range(restarts):
             tilt = rng.normal(size=len(starts.slopes)) * np.exp(
-                rng.uniform(-1, 3) - rng.uniform(0, 2) * is_shaped
+                rng.uniform(-1, 3) - rng.uniform(0, 2) * has_extras
             )
-            beta = any_shape(fit, n + rng.uniform() ** 4 * unseen, rng) + tilt @ starts.slopes
+            beta = random_start(fit, n + rng.uniform() ** 4 * unseen, rng) + tilt @ starts.slopes
             if len(starts.labels):
                 beta += rng.normal(0, 0.5, len(starts.labels)) @ starts.labels
                 beta += rng.uniform(-12, 3) * rng.choice(starts.labels)
@@ -102,7 +102,9 @@ def audit(seed: int, family: str, restarts: int) -> list[str]:
             with suppress(cm.CapmissError):
                 found.append(climb(likelihood, point))
 
-    inside = [n + point.unseen for point in found if point.loglik > fit.loglik - HALF_CUT + 1e-4]
+    inside = [
+        n + point.unseen for point in found if point.loglik > fit.loglik - CRITICAL_FALL + 1e-4
+    ]
     faults = {
         "searched widely": fit._solution.wide,
         "one search too low": first_climbs(likelihood, starts)[0].loglik < fit.loglik - 1e-4,
@@ -118,12 +120,12 @@ def in_batches(seeds: range) -> list[list[str]]:
     designs = [asked.design(hard_survey(seed, [asked.model], (10, 120))[0]) for seed in seeds]
     tested = 2 * max(design.survey.n for design in designs)
 
-    def faults(design: Design, together: Profile | cm.CapmissError) -> list[str]:
+    def faults(design: Design, batched: Profile | cm.CapmissError) -> list[str]:
         answers = [
             [np.nan] * 3
             if isinstance(each, cm.CapmissError)
             else [np.log(each.estimate), each.peak.loglik, each.ratio(tested)]
-            for each in (together, *asked.profiles([design], tested))
+            for each in (batched, *asked.profiles([design], tested))
         ]
         return [] if np.allclose(*answers, rtol=0, atol=1e-3) else [f"differs ({answers})"]
 

@@ -7,7 +7,7 @@ from capmiss_lib.core.likelihood import Penalty
 
 
 def _once_and_twice(frequencies: Ints) -> tuple[float, float]:
-    """f1 and f2, with 1 in place of an f2 of zero."""
+    """f1 and f2, the numbers caught once and twice, with 1 in place of an f2 of zero."""
     return float(frequencies[0]), max(float(frequencies[1:2].sum()), 1.0)
 
 
@@ -24,7 +24,8 @@ def chao_bound(frequencies: Ints, adjusted: bool = False) -> float:
 
 def chao_interval(frequencies: Ints, z: float, adjusted: bool = False) -> tuple[float, float]:
     """Chao's (1987) limits for her bound, which take the log of the number unseen as normal."""
-    (f1, f2), n = _once_and_twice(frequencies), float(frequencies.sum())
+    f1, f2 = _once_and_twice(frequencies)
+    n = float(frequencies.sum())
     unseen = chao_bound(frequencies, adjusted) - n
     if unseen == 0:
         return n, n

@@ -1,7 +1,7 @@
 """Inverse probability weighting and multiple imputation (Lee, Hwang and Tapsoba 2016).
 
 Both solve a weighted conditional-likelihood score for β, and then count each complete record
-ω_i / P_i times, where P_i = 1 − (1 − g_i)^K is its chance of ever being caught.
+ω_i / P_i times, where P_i = 1 − (1 − g_i)^K is its probability of ever being caught.
 """
 
 import math
@@ -20,6 +20,8 @@ IMPUTATIONS = 100
 
 
 class WaldEstimate(NamedTuple):
+    """An estimate of ν whose interval is symmetric, with the estimate of β."""
+
     estimate: float
     """ν̂, or ∞ where the score has no root."""
     se: float
@@ -52,13 +54,15 @@ class Sample(NamedTuple):
 
 
 class ConditionalFit(NamedTuple):
+    """The maximum of the weighted likelihood that is conditional on capture."""
+
     beta: Floats
     caught: Floats
-    """P_i."""
+    """P_i for each record."""
     scores: Floats
-    """ψ_i = (D_i − K g_i / P_i) z_i."""
+    """ψ_i = (D_i − K g_i / P_i) z_i, records × terms."""
     inverse_information: Floats
-    """J⁻¹."""
+    """J⁻¹, where J is minus the derivative of Σ ω_i ψ_i in β."""
     slope: Floats
     """b, the derivative of Σ ω_i / P_i in β."""
 
@@ -66,7 +70,9 @@ class ConditionalFit(NamedTuple):
 def fit_conditional(z: Floats, captures: Ints, occasions: int, omega: Floats) -> ConditionalFit:
     """Solve Σ ω_i ψ_i = 0, by Newton's method on a concave function."""
     g_start = (omega @ (captures - 1) + 0.5) / (omega.sum() * occasions)
-    beta, step, best = z.mean(axis=0) * math.log(g_start / (1 - g_start)), 0.0, -math.inf
+    beta = z.mean(axis=0) * math.log(g_start / (1 - g_start))
+    step = np.zeros_like(beta)
+    best = -math.inf
     for _ in range(300):
         logit = z @ (beta + step)
         log_never = occasions * log_miss(logit)
@@ -75,7 +81,8 @@ def fit_conditional(z: Floats, captures: Ints, occasions: int, omega: Floats) ->
         if value < best - 1e-12 * (1 + abs(best)):
             step = step / 2
             continue
-        beta, best = beta + step, value
+        beta = beta + step
+        best = value
         g = expit(logit)
         mean = occasions * g / caught
         variance = mean * (1 - g + occasions * g - mean)
@@ -100,10 +107,10 @@ def weight_inversely(sample: Sample) -> WaldEstimate:
     # κ and φ are means over the animals caught the same number of times.
     by_count = (np.arange(occasions + 1)[:, None] == captures) * omega
     kappa = by_count @ (1 / fit.caught) / np.maximum(by_count.sum(axis=1), 1)
-    animals, counts = np.append(np.ones(len(z)), sizes), np.append(captures, cell_captures)
-    phi = (
-        by_count @ fit.scores / np.maximum(np.bincount(counts, animals, occasions + 1), 1)[:, None]
-    )
+    animals = np.append(np.ones(len(z)), sizes)
+    counts = np.append(captures, cell_captures)
+    with_count = np.bincount(counts, weights=animals, minlength=occasions + 1)
+    phi = by_count @ fit.scores / np.maximum(with_count, 1)[:, None]
 
     # Each animal's influence: a row for each complete record, then one for each cell's animals.
     on_score = np.vstack((
@@ -113,14 +120,15 @@ def weight_inversely(sample: Sample) -> WaldEstimate:
     on_beta = on_score @ fit.inverse_information
     direct = omega / fit.caught - (omega - 1) * kappa[captures]
     t = np.concatenate((direct, kappa[cell_captures])) + on_beta @ fit.slope
-    variance, covariance = animals @ t**2 - estimate, (on_beta.T * animals) @ on_beta
+    variance = animals @ t**2 - estimate
+    covariance = (on_beta.T * animals) @ on_beta
     return _result(sample, estimate, variance, fit.beta, covariance, sizes[recorded == 0].sum())
 
 
 def impute(sample: Sample, cell: Ints, rng: np.random.Generator) -> WaldEstimate:
     """MI: each incomplete record, in its `cell`, takes a donor's values M times.
 
-    Those whose cell has no donor come filled in, at the end of the sample's `z` and `captures`.
+    The caller fills in any record whose cell has no donor, and appends it to `z` and `captures`.
     """
     z, captures, occasions, _, sizes, donors = sample
     recorded = donors.sum(axis=1)
@@ -132,7 +140,8 @@ def impute(sample: Sample, cell: Ints, rng: np.random.Generator) -> WaldEstimate
     fit = fit_conditional(z, captures, occasions, omega)
 
     estimates, *scores = (x.sum() + x[drawn].sum(axis=1) for x in (1 / fit.caught, *fit.scores.T))
-    totals, inflation = np.array(scores), 1 + 1 / IMPUTATIONS
+    totals = np.array(scores)
+    inflation = 1 + 1 / IMPUTATIONS
     middle = (fit.scores.T * omega) @ fit.scores + inflation * totals @ totals.T / (IMPUTATIONS - 1)
     covariance = fit.inverse_information @ middle @ fit.inverse_information
     variance = (

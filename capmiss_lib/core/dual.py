@@ -7,9 +7,12 @@ equals
     min over w > 0 of  −Σ_i log(ν − Σ_c w_c A_ic) + Σ_c M_c log(M_c / w_c),
 
 and at the solution p_i = 1 / (ν − Σ_c w_c A_ic) and w_c = M_c / γ_c. This takes the place of the
-paper's search for α and of its equation (7) for λ. Equal records may be kept once: a sum over i
-then counts each by its number of `copies`.
+paper's search for α and of its equation (7) for λ. Cell c has M_c animals, and A_ic is the
+probability that an animal like complete record i falls in it. Equal records may be kept once: a sum
+over i then counts each by its number of `copies`.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -29,8 +32,12 @@ def solve_dual(
     abundance: Floats | float,
     w: Floats,
     margin: Floats | float,
+    solve: Callable[[Floats, Floats, Floats], Floats],
 ) -> Floats:
-    """The minimising w, from a guess that is first shrunk until each bracket exceeds `margin`."""
+    """The minimising w, from a guess that is first shrunk until each bracket exceeds `margin`.
+
+    A bracket is ν − Σ_c w_c A_ic, and `sizes` are the M_c. `solve` does the job of `solve_cells`.
+    """
     load = w @ A
     excess = (load / (abundance - margin)).max()
     if excess > 1:
@@ -42,7 +49,7 @@ def solve_dual(
         weights = 1 / (abundance - load)
         gamma = A @ (copies * weights)
         shortfall = sizes / w - gamma
-        step = solve_cells(A * (root * weights), gamma / w, shortfall)
+        step = solve(A * (root * weights), gamma / w, shortfall)
         decrement = float(step @ shortfall)
         if decrement > FULL_STEP:
             step *= _step_length(step @ A * weights, step / w, sizes, copies, decrement)
@@ -58,8 +65,6 @@ def solve_dual(
 
 def solve_cells(B: Floats, diagonal: Floats, right: Floats) -> Floats:
     """Solve (B Bᵀ + diag(diagonal)) x = right. The dual's Hessian has this form."""
-    if not isinstance(B, np.ndarray):
-        return B.solve(diagonal, right)  # See `sparse`.
     hessian = B @ B.T
     hessian.ravel()[:: len(diagonal) + 1] += diagonal
     _, solution, failed = dposv(hessian, right)

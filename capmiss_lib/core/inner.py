@@ -18,26 +18,29 @@ import numpy as np
 from capmiss_lib.common.arrays import Floats
 from capmiss_lib.common.progress import pulse
 from capmiss_lib.core.chances import AnyMatch, Chances
-from capmiss_lib.core.dual import solve_cells, solve_dual
+from capmiss_lib.core.dual import solve_dual
 
 
 class Inner(NamedTuple):
+    """Q at one ν and β, with the solution that gives it."""
+
     value: float
     gradient: Floats
-    """In β. The slope in a cell's size M_c is log γ_c."""
+    """The gradient of Q in β. Its slope in a cell's size M_c is log γ_c."""
     hessian: Floats
-    """In β."""
+    """The Hessian of Q in β."""
     weights: Floats
-    """r_i p_i."""
+    """r_i p_i for each record."""
     log_gamma: Floats
+    """log γ_c for each cell."""
     v_in_sizes: Floats
-    """G_vv⁻¹ for the cells of unseen animals, cells × those."""
+    """The columns of G_vv⁻¹ that belong to the cells of unseen animals."""
     v_in_beta: Floats
     """dv/dβ, cells × parameters. log γ_c = log M_c − v_c, so its slopes are minus these."""
 
 
 class Guess(NamedTuple):
-    """What a solution nearby predicts. It only saves time."""
+    """Starting values for the dual, predicted from a solution nearby."""
 
     log_gamma: Floats
     weights: Floats
@@ -52,21 +55,26 @@ def inner_maximum(
     guess: Guess | None,
     unseen_cells: int = 1,
 ) -> Inner:
-    """The first cells are those of unseen animals. `abundance` may be one for each record."""
+    """Maximise over the weights, for cells of these `sizes` and records with these `copies`.
+
+    The first `unseen_cells` cells hold animals that were never caught. `abundance` is ν, or in a
+    joint fit the ν that applies to each record.
+    """
     pulse()
     A, log_scale = match.scaled(chances.log_A)
     if guess is None:
-        gamma, margin = A @ copies / copies.sum(), 0.5
+        gamma = A @ copies / copies.sum()
+        margin = 0.5
     else:
-        gamma = np.exp(
-            np.minimum(
-                np.maximum(guess.log_gamma - log_scale, -np.log(sizes.sum() + len(copies))), 0.0
-            )
-        )
+        lowest = -np.log(sizes.sum() + len(copies))
+        gamma = np.exp(np.minimum(np.maximum(guess.log_gamma - log_scale, lowest), 0.0))
         margin = 0.25 / (guess.weights / copies).max()
-    w = solve_dual(A, sizes, copies, abundance, sizes / gamma, margin)
+    w = solve_dual(
+        A, sizes, copies, abundance, w=sizes / gamma, margin=margin, solve=match.solve_cells
+    )
     p = 1 / (abundance - w @ A)
-    weights, log_gamma = copies * p, np.log(sizes / w) + log_scale
+    weights = copies * p
+    log_gamma = np.log(sizes / w) + log_scale
     value = float((copies * (chances.log_f + np.log(p))).sum() + sizes @ log_gamma)
 
     # B_ic: how many of cell c's animals are taken to resemble record i.
@@ -78,12 +86,11 @@ def inner_maximum(
 
     root = np.sqrt(copies)
     shares *= 1 / root
-    B, e, s = shares, by_record / root, scores * root
+    B, e, s = shares, by_record / root, scores * root  # scaled so that products divide by r_i
     G_vbeta = by_cell + B @ e.T
     G_betabeta = curvature + e @ e.T - s @ s.T
-    solved = solve_cells(
-        B, sizes, np.concatenate((np.eye(len(sizes), unseen_cells), G_vbeta), axis=1)
-    )
+    right = np.concatenate((np.eye(len(sizes), unseen_cells), G_vbeta), axis=1)
+    solved = match.solve_cells(B, sizes, right)
     v_in_sizes, v_in_beta = solved[:, :unseen_cells], -solved[:, unseen_cells:]
     hessian = G_betabeta + G_vbeta.T @ v_in_beta
     return Inner(value, gradient, hessian, weights, log_gamma, v_in_sizes, v_in_beta)

@@ -20,11 +20,11 @@ import numpy as np
 from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.core.chances import Match, Model
 from capmiss_lib.core.inner import Guess, inner_maximum
-from capmiss_lib.core.likelihood import NOBODY
+from capmiss_lib.core.likelihood import TINY_SIZE
 
 
 class JointPoint(NamedTuple):
-    """Derivatives are in every u_s first, then β."""
+    """The joint likelihood at one (u, β), like `Point`. Derivatives are in each u_s, then β."""
 
     loglik: float
     gradient: Floats
@@ -36,29 +36,32 @@ class JointPoint(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PoolBlock:
-    """Some pools. Their first cells hold the unseen animals of each of their `surveys`."""
+    """Pools that are solved together. The first cells hold the unseen animals of `surveys`."""
 
     surveys: Ints
     model: Model
     copies: Floats
     match: Match
     cell_sizes: Floats
-    """Of the incomplete records."""
+    """The number of incomplete records in each of the other cells."""
     of_records: Floats
-    """Records × surveys: 1 where they are in one pool."""
+    """Records × surveys: 1 where the record and the survey are in the same pool."""
     of_cells: Floats
-    """Cells × surveys, likewise."""
+    """Cells × surveys: 1 where the cell and the survey are in the same pool."""
 
 
 @dataclass(frozen=True, eq=False)
 class JointLikelihood:
     blocks: Sequence[PoolBlock]
     caught: Floats
-    """n_s."""
+    """n_s: the number of animals caught in each survey."""
 
     def at(self, unseen: Floats, beta: Floats, guess: Guess | None) -> JointPoint:
-        u, count = np.maximum(unseen, NOBODY), len(unseen)
-        nu, slope = self.caught + u, np.log1p(self.caught / u)
+        """ℓ with these numbers unseen in the surveys. `guess` gives starting values."""
+        count = len(unseen)
+        u = np.maximum(unseen, TINY_SIZE)
+        nu = self.caught + u
+        slope = np.log1p(self.caught / u)
         loglik = float(self.caught @ np.log(nu) + u @ slope)
         gradient = np.append(slope, np.zeros(len(beta)))
         hessian = np.diag(np.append(-self.caught / (u * nu), np.zeros(len(beta))))
@@ -66,10 +69,17 @@ class JointLikelihood:
         slopes = np.zeros((len(log_gamma), len(gradient)))
 
         for block, records, cells in self._places():
-            own, sizes = block.surveys, np.append(u[block.surveys], block.cell_sizes)
-            near = guess and Guess(guess.log_gamma[cells], guess.weights[records])
-            arrays = block.copies, block.match, sizes, block.of_records @ nu[own]
-            inner = inner_maximum(block.model.at(beta), *arrays, near, len(own))
+            own = block.surveys
+            sizes = np.append(u[own], block.cell_sizes)
+            inner = inner_maximum(
+                block.model.at(beta),
+                block.copies,
+                block.match,
+                sizes,
+                abundance=block.of_records @ nu[own],
+                guess=Guess(guess.log_gamma[cells], guess.weights[records]) if guess else None,
+                unseen_cells=len(own),
+            )
             weights[records], log_gamma[cells] = inner.weights, inner.log_gamma
 
             # log γ_c = log M_c − v_c, and u_s moves its own cell and every bracket of its pool.
@@ -101,7 +111,7 @@ class JointLikelihood:
         return self if blocks[0].model is self.blocks[0].model else replace(self, blocks=blocks)
 
     def _places(self) -> Iterator[tuple[PoolBlock, slice, slice]]:
-        """Each block, and where its records and cells lie among those of all."""
+        """Each block, with the positions of its records and cells among those of all the blocks."""
         records, cells = (map(slice, ends, ends[1:]) for ends in (self._records, self._cells))
         return zip(self.blocks, records, cells, strict=True)
 

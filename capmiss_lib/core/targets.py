@@ -1,8 +1,9 @@
-"""A joint likelihood seen as that of one number, so that the one solver can profile it.
+"""The joint likelihood as a function of one target, so that the same solver can profile it.
 
-The solver holds or moves a single `unseen`, and maximises over the rest. Here that number is a
-total's unseen animals, or a ratio; whatever it leaves free of the surveys' u_s follows β, as a.
-Each a is 0 at a rough or a known solution, and is on a log scale.
+The solver holds or moves a single number, `unseen`, and maximises over the rest. Here that number
+is the target: the unseen animals of a total, or a ratio of two abundances. The target does not fix
+every survey's u_s, and the remaining freedom is a vector a of nuisance parameters, placed after β.
+Each entry of a is on a log scale, and is 0 at a rough or a known solution.
 """
 
 from collections.abc import Callable
@@ -14,37 +15,42 @@ import numpy as np
 
 from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.core.joint import JointLikelihood
-from capmiss_lib.core.likelihood import NOBODY, SEARCH_LIMIT, Point, predicted
+from capmiss_lib.core.likelihood import SEARCH_LIMIT, TINY_SIZE, Point, predicted
 from capmiss_lib.core.profile import Profile
-from capmiss_lib.core.search import HOPELESS, Starts
+from capmiss_lib.core.search import HOPELESS
+from capmiss_lib.core.starts import Starts
 
 
 class Placement(NamedTuple):
-    """The u_s at some (target, a), and what the chain rule needs."""
+    """Each survey's u_s at one (target, a), with the derivatives that the chain rule needs."""
 
     unseen: Floats
     slopes: Floats
-    """Surveys × (target, a)."""
-    bends: Callable[[Floats], Floats]
-    """Given g, Σ_s g_s × the Hessian of u_s."""
+    """The derivatives of u_s, surveys × (target, a)."""
+    curvature: Callable[[Floats], Floats]
+    """Takes a number g_s for each survey, and returns Σ_s g_s × (the Hessian of u_s)."""
 
 
 class Target(Protocol):
+    """A change of variables, from (target, a) to the u_s."""
+
     @property
     def n(self) -> int:
         """What is added to the solver's `unseen` to give the quantity."""
 
     @property
-    def most_unseen(self) -> float: ...
+    def most_unseen(self) -> float:
+        """The largest value of the target that is searched."""
 
     @property
     def free(self) -> Ints:
-        """The surveys that have an a."""
+        """The indices of the surveys that have an entry in a."""
 
-    def place(self, target: float, a: Floats) -> Placement: ...
+    def place(self, target: float, a: Floats) -> Placement:
+        """The u_s for these values of the target and a."""
 
     def locate(self, unseen: Floats) -> tuple[float, Floats]:
-        """The inverse of `place`."""
+        """The target and a that give these u_s: the inverse of `place`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,44 +81,48 @@ class Total:
 
     @cached_property
     def _anchor(self) -> int:
-        """Only the ratios of the chosen ω matter, so the largest is fixed."""
+        """The chosen survey with the largest ω, which is fixed because only ratios of ω matter."""
         return int(np.argmax(np.where(self.chosen, self._scale, -1)))
 
     @cached_property
     def _scale(self) -> Floats:
-        return np.where(self.caught > 0, np.maximum(self.centre, NOBODY), 1.0 * self.chosen)
+        return np.where(
+            self.caught > 0, np.maximum(self.centre, TINY_SIZE), self.chosen.astype(float)
+        )
 
     def place(self, target: float, a: Floats) -> Placement:
-        free, omega = self.free, self._scale.copy()
-        is_square, inside, grown = (
-            self.caught[free] == 0,
-            self.chosen[free],
-            omega[free] * np.exp(a),
-        )
+        free = self.free
+        is_square = self.caught[free] == 0
+        inside = self.chosen[free]
+        omega = self._scale.copy()
+        grown = omega[free] * np.exp(a)
         omega[free] = np.where(is_square, a**2, grown)
-        slope, bend = np.where(is_square, 2 * a, grown), np.where(is_square, 2.0, grown)
+        # The first and second derivatives of each free ω in its own a.
+        slope = np.where(is_square, 2 * a, grown)
+        second = np.where(is_square, 2.0, grown)
         W = omega @ self.chosen
-        share, factor = omega * self.chosen / W, np.where(inside, target / W, 1.0)
+        share = omega * self.chosen / W
+        factor = np.where(inside, target / W, 1.0)
 
         slopes = np.column_stack((share, -np.outer(share, slope * factor * inside)))
         slopes[free, 1 + np.arange(len(free))] += slope * factor
 
-        def bends(g: Floats) -> Floats:
+        def curvature(g: Floats) -> Floats:
             excess = g[free] - inside * (g @ share)
             pull = slope * excess * inside / W
             across = np.outer(pull, slope * factor * inside)
-            in_a = np.diag(bend * factor * excess) - across - across.T
+            in_a = np.diag(second * factor * excess) - across - across.T
             return np.block([[np.zeros((1, 1)), pull[None]], [pull[:, None], in_a]])
 
-        return Placement(np.where(self.chosen, target * share, omega), slopes, bends)
+        return Placement(np.where(self.chosen, target * share, omega), slopes, curvature)
 
     def locate(self, unseen: Floats) -> tuple[float, Floats]:
-        u = np.maximum(unseen, NOBODY)
+        u = np.maximum(unseen, TINY_SIZE)
         omega = np.where(self.chosen, u * self._scale[self._anchor] / u[self._anchor], u)[self.free]
         is_square = self.caught[self.free] == 0
         a = np.where(
             is_square,
-            np.sqrt(omega) * (unseen[self.free] > NOBODY),
+            np.sqrt(omega) * (unseen[self.free] > TINY_SIZE),
             np.log(omega / self._scale[self.free]),
         )
         return float(unseen @ self.chosen), a
@@ -142,45 +152,55 @@ class Quotient:
 
     @cached_property
     def _scale(self) -> Floats:
-        return np.maximum(self.centre[self.free], NOBODY)
+        return np.maximum(self.centre[self.free], TINY_SIZE)
 
     def _floor(self, target: float) -> tuple[float, float, float]:
-        """The least ν_bottom, and its two derivatives in the target."""
-        needed = self.SCALE * self.seen[self.top] / max(target, NOBODY)
+        """The least ν_bottom that the target allows, with its first and second derivatives."""
+        needed = self.SCALE * self.seen[self.top] / max(target, TINY_SIZE)
         if needed > self.seen[self.bottom]:
             return needed, -needed / target, 2 * needed / target**2
         return self.seen[self.bottom], 0.0, 0.0
 
     def place(self, target: float, a: Floats) -> Placement:
-        free, top, bottom, ratio = self.free, self.top, self.bottom, target / self.SCALE
-        (floor, floor_slope, floor_bend), j = self._floor(target), 1 + np.searchsorted(free, bottom)
-        unseen, slopes = np.zeros(len(self.seen)), np.zeros((len(self.seen), 1 + len(free)))
-        unseen[free] = slopes[free, 1 + np.arange(len(free))] = grown = self._scale * np.exp(a)
+        free, top, bottom = self.free, self.top, self.bottom
+        ratio = target / self.SCALE
+        floor, floor_slope, floor_curvature = self._floor(target)
+        j = 1 + np.searchsorted(free, bottom)  # the bottom survey's place in (target, a)
+        grown = self._scale * np.exp(a)
+
+        unseen = np.zeros(len(self.seen))
+        unseen[free] = grown
         below = floor + unseen[bottom]
-        unseen[bottom], unseen[top] = below - self.seen[bottom], ratio * below - self.seen[top]
+        unseen[bottom] = below - self.seen[bottom]
+        unseen[top] = ratio * below - self.seen[top]
+
+        slopes = np.zeros((len(self.seen), 1 + len(free)))
+        slopes[free, 1 + np.arange(len(free))] = grown
         slopes[bottom, 0] = floor_slope
         slopes[top] = ratio * slopes[bottom]
         slopes[top, 0] += below / self.SCALE
 
-        def bends(g: Floats) -> Floats:
-            total, pull = np.diag(np.append(0, g[free] * grown)), g[bottom] + ratio * g[top]
+        def curvature(g: Floats) -> Floats:
+            total = np.diag(np.append(0, g[free] * grown))
+            pull = g[bottom] + ratio * g[top]
             total[j, j] = pull * grown[j - 1]
             total[0, j] = total[j, 0] = g[top] * grown[j - 1] / self.SCALE
-            total[0, 0] = pull * floor_bend + 2 * g[top] * floor_slope / self.SCALE
+            total[0, 0] = pull * floor_curvature + 2 * g[top] * floor_slope / self.SCALE
             return total
 
-        return Placement(unseen, slopes, bends)
+        return Placement(unseen, slopes, curvature)
 
     def locate(self, unseen: Floats) -> tuple[float, Floats]:
-        sizes, grown = self.seen + unseen, unseen.copy()
+        sizes = self.seen + unseen
+        grown = unseen.copy()
         target = float(self.SCALE * sizes[self.top] / sizes[self.bottom])
         grown[self.bottom] = sizes[self.bottom] - self._floor(target)[0]
-        return target, np.log(np.maximum(grown[self.free], NOBODY) / self._scale)
+        return target, np.log(np.maximum(grown[self.free], TINY_SIZE) / self._scale)
 
 
 @dataclass(frozen=True, eq=False)
 class Targeted:
-    """What the solver sees. Its β is the capture model's, followed by a."""
+    """A joint likelihood as a `Surface`. Its β is the capture model's β followed by a."""
 
     joint: JointLikelihood
     target: Target
@@ -199,17 +219,26 @@ class Targeted:
 
     def at(self, unseen: float, beta: Floats, near: Point | None = None) -> Point:
         shared, a = self.split(beta)
-        u, slopes, bends = self.target.place(unseen, a)
-        joint = self.joint.at(u, shared, near and predicted(near, unseen, beta))
+        u, slopes, curvature = self.target.place(unseen, a)
+        joint = self.joint.at(u, shared, predicted(near, unseen, beta) if near else None)
 
         # J is the derivative of the joint's (u, β) in the solver's (target, β, a).
         J = np.zeros((len(joint.gradient), 1 + len(beta)))
         own = np.append(0, 1 + len(shared) + np.arange(len(a)))
-        J[: len(u), own], J[len(u) :, 1 : 1 + len(shared)] = slopes, np.eye(len(shared))
+        J[: len(u), own] = slopes
+        J[len(u) :, 1 : 1 + len(shared)] = np.eye(len(shared))
         hessian = J.T @ joint.hessian @ J
-        hessian[np.ix_(own, own)] += bends(joint.gradient[: len(u)])
-        of_weights = joint.weights, joint.log_gamma, joint.log_gamma_slopes @ J
-        return Point(unseen, beta, joint.loglik, joint.gradient @ J, hessian, *of_weights)
+        hessian[np.ix_(own, own)] += curvature(joint.gradient[: len(u)])
+        return Point(
+            unseen=unseen,
+            beta=beta,
+            loglik=joint.loglik,
+            gradient=joint.gradient @ J,
+            hessian=hessian,
+            weights=joint.weights,
+            log_gamma=joint.log_gamma,
+            log_gamma_slopes=joint.log_gamma_slopes @ J,
+        )
 
     def constraint_errors(self, point: Point) -> Floats:
         return self.joint.constraint_errors(
@@ -221,7 +250,7 @@ class Targeted:
         return self if finer is self.joint else replace(self, joint=finer)
 
     def unpack(self, point: Point) -> tuple[Floats, Floats]:
-        """Each survey's u_s there, and the capture model's β."""
+        """Each survey's u_s at `point`, and the capture model's β."""
         shared, a = self.split(point.beta)
         return self.target.place(point.unseen, a).unseen, shared
 
@@ -238,4 +267,5 @@ def retarget(profile: Profile, target: Target, starts: Starts) -> Profile:
         return new.at(min(value, new.most_unseen), np.append(shared, a))
 
     far = [moved(end) for end in profile.ends[1:] if end.loglik > profile.peak.loglik - HOPELESS]
-    return Profile(new, starts, [moved(peak) for peak in profile.peaks], far, profile.wide)
+    peaks = [moved(peak) for peak in profile.peaks]
+    return Profile(new, starts, peaks=peaks, ends=far, wide=profile.wide)

@@ -8,7 +8,8 @@ import numpy as np
 
 from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.core.chao import chao_bound
-from capmiss_lib.core.search import Starts, is_weak
+from capmiss_lib.core.search import is_weak
+from capmiss_lib.core.starts import Starts
 from capmiss_lib.design.basis import record_means, telling
 from capmiss_lib.design.covariates import Covariate
 from capmiss_lib.design.design import Design
@@ -18,10 +19,11 @@ from capmiss_lib.design.joint import JointDesign
 _NO_SLOPE = re.compile(r"Intercept|time\[(T\.)?\d+\]")
 """Plain occasion effects do not say who the unseen animals are, so no restart varies them."""
 MANY_LABELS = 6
-"""A category with more, if it is always recorded, gets one restart a label and none in slopes."""
+"""An always-recorded category with more labels gets one restart a label, and none in slopes."""
 
 
 def starts_of(design: Design) -> Starts:
+    """The starting values for the fit of one survey."""
     starts = _starts(design, design.z, design.captures)
     for covariate in design.covariates:
         if len(labels := _labels(design, covariate)):
@@ -33,10 +35,11 @@ def starts_of(design: Design) -> Starts:
 
 
 def _labels(design: Design, covariate: Covariate) -> Floats:
-    """The β of each label, if the category is long and has a coefficient for each."""
+    """`Starts.labels` for a category with many labels and a coefficient for each; else empty."""
     if len(design.terms) > MANY_LABELS and covariate.is_category and covariate.known.all():
-        _, label, counts = np.unique(covariate.values[design.complete], False, True, True)
-        sums = [np.bincount(label, term) for term in record_means(design.z).T]
+        values = covariate.values[design.complete]
+        _, label, counts = np.unique(values, return_inverse=True, return_counts=True)
+        sums = [np.bincount(label, weights=term) for term in record_means(design.z).T]
         betas = np.transpose(sums) / len(label)  # a projection, as the terms are orthonormal
         if len(counts) > MANY_LABELS and np.allclose((betas**2).sum(axis=1), counts / len(label)):
             return betas
@@ -44,7 +47,7 @@ def _labels(design: Design, covariate: Covariate) -> Floats:
 
 
 def joint_starts(design: JointDesign, free: int, scale: float = 1.0, size: float = 0.0) -> Starts:
-    """For a target that leaves `free` surveys' unseen animals to follow β.
+    """The starting values for a joint fit whose target has `free` nuisance parameters after β.
 
     All the surveys together hold `scale` times the target's animals; or, if that is 0, `size`.
     """
@@ -53,7 +56,7 @@ def joint_starts(design: JointDesign, free: int, scale: float = 1.0, size: float
     )
     starts = _starts(design, design.z[own], design.survey.captures[design.rows[own]])
     starts = starts.padded(len(design.model.extras)).extended(np.zeros(free))
-    kept = np.arange(len(starts.lean)) >= len(starts.lean) - free
+    kept = np.arange(starts.parameters) >= starts.parameters - free
     return replace(
         starts,
         initial_betas=lambda abundance: starts.initial_betas(
@@ -64,25 +67,30 @@ def joint_starts(design: JointDesign, free: int, scale: float = 1.0, size: float
 
 
 def _starts(design: Design | JointDesign, z: Floats, captures: Ints) -> Starts:
+    """The starting values of the coefficients, from the complete records' terms and captures."""
     survey, model, constant = design.survey, design.model, design.constant
     # Each term, centred, in the solver's coordinates.
     centred = (design.triangle - np.outer(constant, constant @ design.triangle)).T
     centred = centred[[not _NO_SLOPE.fullmatch(term) for term in design.terms]]
-    reach = np.abs(centred @ telling(z).reshape(-1, len(constant)).T).max(axis=1, keepdims=True)
+    half_width = np.abs(centred @ telling(z).reshape(-1, len(constant)).T).max(
+        axis=1, keepdims=True
+    )
     # In an exponential family, a slope is about a covariance over the variance that is left.
-    animals, surplus = record_means(z), captures - captures.mean()
+    animals = record_means(z)
+    surplus = captures - captures.mean()
     covariance = surplus @ animals / len(surplus)
     left = surplus @ surplus / len(surplus) - covariance @ covariance
-    frequencies, is_mixture = survey.frequencies, MIXTURE in design.formula.wrappers
+    frequencies = survey.frequencies
+    is_mixture = MIXTURE in design.formula.wrappers
+    # Chao's bound needs recaptures, which a removal survey does not have.
+    unseen = survey.n / 2 if design.states.is_removal else chao_bound(frequencies) - survey.n + 0.5
     return Starts(
-        unseen=survey.n / 2
-        if design.states.is_removal
-        else chao_bound(frequencies) - survey.n + 0.5,
+        unseen=unseen,
         initial_betas=partial(model.starts, frequencies),
-        slopes=centred / np.maximum(reach, 1e-300),
-        lean=covariance / (left + 0.1),
+        slopes=centred / np.maximum(half_width, 1e-300),
+        rough_slopes=covariance / (left + 0.1),
         centring=np.eye(len(constant)) - np.outer(constant, constant),
-        weak=is_weak(animals, captures, is_mixture),
+        weak=is_weak(animals, captures, has_classes=is_mixture),
         labels=np.empty((0, len(constant))),
         has_plateau=is_mixture,
     )

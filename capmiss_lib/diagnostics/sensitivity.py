@@ -1,6 +1,6 @@
 """What if values are not missing at random?
 
-The chance that a record is complete gets a model of its own,
+The probability that a record is complete gets a model of its own,
 
     logit pr(recorded) = a_(count, stratum) + δ · standardised covariate,
 
@@ -14,12 +14,12 @@ import pandas as pd
 
 from capmiss_lib.common.arguments import as_numbers, find_column, normal_quantile
 from capmiss_lib.common.progress import steps
-from capmiss_lib.core.profile import maximise
 from capmiss_lib.design.covariates import Covariate
 from capmiss_lib.design.design import Design
 from capmiss_lib.design.tilt import tilt
 from capmiss_lib.errors import ModelError, within_memory
 from capmiss_lib.estimation.single import Fit, check_fitted
+from capmiss_lib.fast.search import maximise
 
 DELTAS = (-1.0, -0.75, -0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0)
 
@@ -31,33 +31,35 @@ def sensitivity(
     """ν̂ and its interval for each δ: columns `delta`, `abundance`, `lower` and `upper`.
 
     δ is the change in the log odds of being recorded for each standard deviation of `covariate`,
-    which need not be named if it is the only one with gaps. δ = 0 is the ordinary fit. A category
-    with two labels counts the later one as the larger.
+    which need not be named if it is the only one with missing values. δ = 0 is the ordinary fit.
+    A category with two labels counts the later one as the larger.
     """
     check_fitted(fit).require_likelihood("a sensitivity analysis")
-    design, z = fit.design, normal_quantile(fit.level)
+    design = fit.design
+    z = normal_quantile(fit.level)
     values = _suspect(design, covariate).values[design.complete]
     standardised = (values - values.mean()) / values.std()
     rows = []
     for delta in steps(as_numbers(deltas, "δ", -10, 10), "Values of δ"):
-        tilted = tilt(design, delta * standardised, fit.method == "penalised")
-        profile = maximise(*tilted, z)
+        likelihood, starts = tilt(design, delta * standardised, penalised=fit.method == "penalised")
+        profile = maximise(likelihood, starts, z)
         answer = profile.estimate, profile.limit(-z), profile.limit(z)
         rows.append((delta, *(value + fit.survey.deaths for value in answer)))
     return pd.DataFrame(rows, columns=["delta", "abundance", "lower", "upper"])
 
 
 def _suspect(design: Design, name: str | None) -> Covariate:
-    gappy = {c.name: c for c in design.covariates if not c.known.all()}
-    if not gappy:
+    """The covariate whose own value may decide whether it is recorded."""
+    incomplete = {c.name: c for c in design.covariates if not c.known.all()}
+    if not incomplete:
         raise ModelError("No value in this fit is missing, so nothing rests on why values are.")
-    listed = ", ".join(gappy)
-    if name is None and len(gappy) > 1:
+    listed = ", ".join(incomplete)
+    if name is None and len(incomplete) > 1:
         raise ModelError(f"Name the covariate that may decide whether it is recorded: {listed}.")
     name = listed if name is None else find_column(name, design.survey.covariates.columns)
-    if name not in gappy:
+    if name not in incomplete:
         raise ModelError(f"'{name}' has no missing value in this fit. Choose from: {listed}.")
-    distinct = len(np.unique(gappy[name].values[design.complete]))
-    if distinct < 2 or (gappy[name].is_category and distinct > 2):
+    distinct = len(np.unique(incomplete[name].values[design.complete]))
+    if distinct < 2 or (incomplete[name].is_category and distinct > 2):
         raise ModelError(f"δ needs a number that varies or two categories, which '{name}' is not.")
-    return gappy[name]
+    return incomplete[name]

@@ -1,5 +1,6 @@
 """What was asked for. Whatever fits or refits a survey does it through one Specification."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -11,19 +12,27 @@ from capmiss_lib.common.text import METHOD_NAMES
 from capmiss_lib.core.comparators import WaldEstimate
 from capmiss_lib.core.likelihood import Likelihood
 from capmiss_lib.core.profile import Profile
-from capmiss_lib.core.search import Starts
+from capmiss_lib.core.starts import Starts
 from capmiss_lib.design.design import Design, design_for
 from capmiss_lib.design.starts import starts_of
 from capmiss_lib.errors import CapmissError, InputError, attempt, attempt_each, value, within_memory
 from capmiss_lib.estimation.single import Fit
 from capmiss_lib.estimation.wald import by_imputing, by_weighting
 from capmiss_lib.fast.search import maximise
-from capmiss_lib.fast.warm_starts import Designed, in_batches, with_warm_starts
+from capmiss_lib.fast.warm_starts import with_warm_starts
 from capmiss_lib.survey.survey import Survey, check_survey
+
+Designed = tuple[Survey | CapmissError, Design | CapmissError]
+"""A survey and its design. An error takes the place of either that could not be made."""
+
+ROOM = 1_000_000
+"""About the most numbers that the surveys being fitted at once may hold."""
 
 
 @dataclass(frozen=True)
 class Specification:
+    """A model and a method, with their options. `fit` describes the fields."""
+
     model: str = "1"
     method: str = "el"
     strata: Sequence[str] = ()
@@ -32,7 +41,8 @@ class Specification:
 
     def __post_init__(self) -> None:
         normal_quantile(self.level)
-        method, seed = check_method(self.method), self.seed
+        method = check_method(self.method)
+        seed = self.seed
         if seed is not None or method == "mi":
             seed = check_whole(seed or 0, "seed", 0)
         strata = as_names(self.strata, "strata")
@@ -40,33 +50,35 @@ class Specification:
 
     @classmethod
     def of(cls, fit: Fit) -> "Specification":
+        """The specification that produced this fit."""
         return cls(fit.model, fit.method, fit.strata, fit.level, fit.seed)
 
     def fit(self, survey: Survey) -> Fit:
-        """The estimate and its interval."""
+        """Fit one survey, and find the interval too."""
         with stage(f"Fitting '{self.model}'"):
             design = self.design(survey)
             return self._result(self.solve(design), survey, design)
 
     def estimate(self, survey: Survey) -> Fit:
-        """By a likelihood method, for those who will not ask for the interval."""
+        """Fit one survey by a likelihood method, without searching for the interval."""
         return value(next(self.estimates([survey])))
 
     def estimates(
         self, surveys: Iterable[Survey | CapmissError], thorough: bool = True
     ) -> Iterator[Fit | CapmissError]:
-        """The same for several. See `maximise` for `thorough`."""
+        """Each survey's `estimate`, or its error. `maximise` explains `thorough`."""
         for some in in_batches(self.designed(surveys)):
             own, designs = zip(*some, strict=True)
             solutions = self.profiles(designs, thorough=thorough)
             yield from attempt_each(self._result, solutions, own, designs)
 
     def designed(self, surveys: Iterable[Survey | CapmissError]) -> Iterator[Designed]:
+        """Each survey with its design, or with the error that prevents one."""
         for survey in surveys:
-            yield (
-                survey,
-                survey if isinstance(survey, CapmissError) else attempt(self.design, survey),
-            )
+            if isinstance(survey, CapmissError):
+                yield survey, survey
+            else:
+                yield survey, attempt(self.design, survey)
 
     def design(self, survey: Survey) -> Design:
         """The design of the animals that this method uses."""
@@ -75,12 +87,13 @@ class Specification:
     def solve(
         self, design: Design, rng: np.random.Generator | None = None
     ) -> Profile | WaldEstimate:
-        """Run the method. `rng` takes the place of the seed."""
+        """Apply the method to a design. `rng`, if given, takes the place of the seed."""
         if self.method == "ipw":
             return by_weighting(design)
         if self.method == "mi":
             return by_imputing(design, rng or np.random.default_rng(self.seed))
-        return maximise(*self.problem(design), normal_quantile(self.level))
+        likelihood, starts = self.problem(design)
+        return maximise(likelihood, starts, z=normal_quantile(self.level))
 
     def profiles(
         self,
@@ -88,18 +101,48 @@ class Specification:
         tested: float | None = None,
         thorough: bool = True,
     ) -> Iterator[Profile | CapmissError]:
-        """`maximise` for several surveys, which share what work they can."""
+        """Each design's profile, or its error. `maximise` explains `tested` and `thorough`."""
         problems = list(attempt_each(self.problem, designs))
         posed = [each for each in problems if not isinstance(each, CapmissError)]
-        ready = iter(with_warm_starts(posed, tested, thorough))
-        return attempt_each(lambda _: maximise(*next(ready), None, tested, thorough), problems)
+        ready = iter(with_warm_starts(posed, tested, thorough=thorough))
+
+        def maximise_next(_: object) -> Profile:
+            likelihood, starts = next(ready)
+            return maximise(likelihood, starts, tested=tested, thorough=thorough)
+
+        return attempt_each(maximise_next, problems)
 
     def problem(self, design: Design) -> tuple[Likelihood, Starts]:
-        return design.likelihood(self.method == "penalised"), starts_of(design)
+        """The likelihood of a design, and the starting values for its search."""
+        return design.likelihood(penalised=self.method == "penalised"), starts_of(design)
 
     def _result(self, solution: Profile | WaldEstimate, survey: Survey, design: Design) -> Fit:
-        asked = self.model, self.method, tuple(self.strata), self.level, self.seed
-        return Fit(survey, *asked, design, solution)
+        return Fit(
+            survey,
+            self.model,
+            self.method,
+            tuple(self.strata),
+            self.level,
+            self.seed,
+            design,
+            solution,
+        )
+
+
+def in_batches(designed: Iterable[Designed]) -> Iterator[list[Designed]]:
+    """The surveys with their designs, in lists that each hold about `ROOM` numbers."""
+    batch: list[Designed] = []
+    held = 0
+    for survey, design in designed:
+        batch.append((survey, design))
+        if isinstance(design, Design):
+            held += math.prod(design.z.shape) + design.survey.n * (1 + len(design.cells.example))
+        if held > ROOM:
+            yield batch
+            batch = []
+            held = 0
+    if batch:
+        yield batch
 
 
 @within_memory("Use a simpler model, or fit parts of the survey apart.")
@@ -118,7 +161,7 @@ def fit(
         survey: What `read_survey` or `simulate` returned.
         model: The right-hand side of a formula for the logit of capture, such as "sex + mass".
         method: "el" (empirical likelihood), "penalised", "cc" (complete cases), "ipw" or "mi".
-        strata: Columns outside the model on which the chance of being measured depends.
+        strata: Columns outside the model on which the probability of being measured depends.
         level: The level of the interval that the result shows and that sets its status.
         seed: For "mi", which draws at random; 0 unless given.
     """

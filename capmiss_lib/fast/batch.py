@@ -1,7 +1,7 @@
 """ℓ at many points at once. A small fit spends its time calling NumPy, and these share the calls.
 
-This is `likelihood`, `inner` and `dual` again, with one more axis in front. Read those first: the
-tests hold this file to them. Where they would raise an error, ℓ is NaN here.
+This repeats `core.likelihood`, `core.inner` and `core.dual` with one more axis in front. Read those
+first: the tests hold this file to them. Where they would raise an error, ℓ is NaN here.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ import numpy as np
 from capmiss_lib.common.arrays import Bools, Floats, Ints, slices
 from capmiss_lib.core.chances import Match, Model
 from capmiss_lib.core.dual import SETTLED
-from capmiss_lib.core.likelihood import NOBODY, Likelihood, Penalty, Point, abundance_terms
+from capmiss_lib.core.likelihood import TINY_SIZE, Likelihood, Penalty, Point, abundance_terms
 
 MAX_STEPS = 40
 MOST_AT_ONCE = 250_000
@@ -23,7 +23,7 @@ NO_CELL = 1e-30
 
 
 class Points(NamedTuple):
-    """The fields of `Point`, with a row a point."""
+    """The fields of `Point`, with one row for each point."""
 
     unseen: Floats
     beta: Floats
@@ -38,20 +38,27 @@ class Points(NamedTuple):
         return Points(*(field[rows] for field in self))
 
     def point(self, row: int, likelihood: Likelihood) -> Point:
-        """One of them, without its padding."""
-        unseen, beta, loglik, gradient, hessian, weights, *of_cells = (f[row] for f in self)
+        """The point in this row, without the padding that its likelihood needed."""
         cells, records = likelihood.match.allowed.shape
-        of_weights = weights[:records], *(each[:cells] for each in of_cells)
-        return Point(float(unseen), beta, float(loglik), gradient, hessian, *of_weights)
+        return Point(
+            unseen=float(self.unseen[row]),
+            beta=self.beta[row],
+            loglik=float(self.loglik[row]),
+            gradient=self.gradient[row],
+            hessian=self.hessian[row],
+            weights=self.weights[row, :records],
+            log_gamma=self.log_gamma[row, :cells],
+            log_gamma_slopes=self.log_gamma_slopes[row, :cells],
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """A likelihood a row. Records that are only padding have no copies."""
+    """Several likelihoods, one in each row, padded to one shape. Padding records have 0 copies."""
 
     likelihoods: Sequence[Likelihood]
     model: Callable[[Ints], Model]
-    """For these rows."""
+    """Takes row numbers, and returns the capture models of those rows as one model."""
     copies: Floats
     allowed: Bools
     cell_sizes: Floats
@@ -60,46 +67,63 @@ class Batch:
 
     @property
     def penalty(self) -> Penalty | None:
-        """Likelihoods that differ have none."""
+        """The penalty of a batch of one. Penalised likelihoods are never batched with others."""
         return self.likelihoods[0].penalty
 
     @classmethod
     def of_one(cls, one: Likelihood) -> "Batch":
-        arrays = one.copies, one.match.allowed, one.cell_sizes, one.ranks, np.array(one.n)
-        return cls([one], lambda _: one.model, *(array[None] for array in arrays))
+        """A batch with a single row, for evaluating one likelihood at many points."""
+        return cls(
+            likelihoods=[one],
+            model=lambda _: one.model,
+            copies=one.copies[None],
+            allowed=one.match.allowed[None],
+            cell_sizes=one.cell_sizes[None],
+            ranks=one.ranks[None],
+            n=np.array([one.n]),
+        )
 
     @classmethod
     def of(cls, likelihoods: Sequence[Likelihood], model: Callable[[Ints], Model]) -> "Batch":
-        """The model pads its own arrays with records and cells that could occur."""
+        """A batch of these likelihoods. `model` must pad its arrays with valid values."""
         allowed = padded([each.match.allowed for each in likelihoods], False)
         allowed[:, :, 0] |= ~allowed.any(axis=2)
         return cls(
             likelihoods,
             model,
-            padded([each.copies for each in likelihoods], 0.0),
-            allowed,
-            padded([each.cell_sizes for each in likelihoods], NO_CELL),
-            padded([each.ranks for each in likelihoods], np.inf),
-            np.array([each.n for each in likelihoods]),
+            copies=padded([each.copies for each in likelihoods], 0.0),
+            allowed=allowed,
+            cell_sizes=padded([each.cell_sizes for each in likelihoods], NO_CELL),
+            ranks=padded([each.ranks for each in likelihoods], np.inf),
+            n=np.array([each.n for each in likelihoods]),
         )
 
     def portions(self, count: int) -> list[slice]:
-        """So many points, a few at a time."""
+        """Slices that divide `count` points into groups small enough to evaluate at once."""
         return slices(count, MOST_AT_ONCE / max(each.model.size for each in self.likelihoods))
 
     def gathered(self, points: Sequence[Point]) -> Points:
-        """The inverse of `Points.point`."""
+        """These points as padded arrays: the inverse of `Points.point`."""
         _, cells, records = self.allowed.shape
-        shapes = [()] * 5 + [(records,), (cells,), (cells, len(points[0].gradient))]
-        fields = zip(zip(*points, strict=True), shapes, strict=True)
+        slopes_shape = cells, len(points[0].gradient)
         return Points(
-            *(padded(field, 0.0, shape) if shape else np.array(field) for field, shape in fields)
+            unseen=np.array([each.unseen for each in points]),
+            beta=np.array([each.beta for each in points]),
+            loglik=np.array([each.loglik for each in points]),
+            gradient=np.array([each.gradient for each in points]),
+            hessian=np.array([each.hessian for each in points]),
+            weights=padded([each.weights for each in points], 0.0, (records,)),
+            log_gamma=padded([each.log_gamma for each in points], 0.0, (cells,)),
+            log_gamma_slopes=padded([each.log_gamma_slopes for each in points], 0.0, slopes_shape),
         )
 
     def at(self, rows: Ints, unseen: Floats, beta: Floats, near: Points | None = None) -> Points:
-        chances, copies = self.model(rows).at(beta), self.copies[rows]
-        sizes = np.column_stack((np.maximum(unseen, NOBODY), self.cell_sizes[rows]))
-        abundance, real = self.n[rows, None] + sizes[:, :1], np.maximum(copies, 1.0)
+        """`Likelihood.at` for each of `rows`, with its own entry of `unseen` and row of `beta`."""
+        chances = self.model(rows).at(beta)
+        copies = self.copies[rows]
+        sizes = np.column_stack((np.maximum(unseen, TINY_SIZE), self.cell_sizes[rows]))
+        abundance = self.n[rows, None] + sizes[:, :1]
+        divisor = np.maximum(copies, 1.0)  # A padding record has no copies to divide by.
         A, log_scale = Match(self.allowed[rows]).scaled(chances.log_A)
         if near is None:
             p = np.ones_like(copies) / copies.sum(axis=1, keepdims=True)
@@ -109,16 +133,17 @@ class Batch:
             change = _times(near.log_gamma_slopes, np.column_stack((move, beta - near.beta)))
             guess = np.minimum(near.log_gamma + change - log_scale, 0.0)
             gamma = np.maximum(np.exp(guess), 1 / abundance)
-            p = np.maximum(near.weights / real, 1 / abundance)
+            p = np.maximum(near.weights / divisor, 1 / abundance)
         w = _solve_duals(A, sizes, copies, abundance, sizes / gamma, p)
 
         p = 1 / (abundance - _times(A.mT, w))
-        weights, log_gamma = copies * p, np.log(sizes / w) + log_scale
+        weights = copies * p
+        log_gamma = np.log(sizes / w) + log_scale
         shares = A * weights[:, None] * w[..., None]
         scores, by_record, by_cell, curvature = chances.derivatives(copies, shares)
-        B = shares / real[:, None]
+        B = shares / divisor[:, None]
         G_vbeta = by_cell + B @ by_record.mT
-        G_betabeta = curvature + (by_record / real[:, None]) @ by_record.mT
+        G_betabeta = curvature + (by_record / divisor[:, None]) @ by_record.mT
         G_betabeta -= (scores * copies[:, None]) @ scores.mT
         right = np.concatenate((np.zeros((*sizes.shape, 1)), G_vbeta), axis=2)
         right[:, 0, 0] = -1.0
@@ -126,13 +151,15 @@ class Batch:
         slopes[:, :, 0] -= 1 / abundance
         slopes[:, 0, 0] += 1 / sizes[:, 0]
 
-        value, slope, bend = abundance_terms(unseen, self.n[rows], self.ranks[rows], self.penalty)
+        value, slope, curvature = abundance_terms(
+            unseen, self.n[rows], self.ranks[rows], self.penalty
+        )
         value += np.vecdot(copies, chances.log_f + np.log(p)) + np.vecdot(sizes, log_gamma)
         in_beta = _times(scores, copies) + by_cell.sum(axis=1)
         gradient = np.column_stack((slope + log_gamma[:, 0], in_beta))
         hessian = np.empty(gradient.shape + gradient.shape[1:])
         hessian[:, 0] = hessian[:, :, 0] = slopes[:, 0]
-        hessian[:, 0, 0] += bend
+        hessian[:, 0, 0] += curvature
         hessian[:, 1:, 1:] = G_betabeta - G_vbeta.mT @ slopes[:, :, 1:]
         value[~np.isfinite(hessian).all(axis=(1, 2))] = np.nan
         return Points(unseen, beta, value, gradient, hessian, weights, log_gamma, slopes)
@@ -141,29 +168,34 @@ class Batch:
 def padded(arrays: Sequence[Floats], filling: float, shape: Sequence[int] = ()) -> Floats:
     """The arrays along a new first axis, each filled out to this shape, or to the largest's."""
     shape = shape or np.max([array.shape for array in arrays], axis=0).tolist()
-    stack = np.full((len(arrays), *shape), filling)
-    for row, array in zip(stack, arrays, strict=True):
+    result = np.full((len(arrays), *shape), filling)
+    for row, array in zip(result, arrays, strict=True):
         row[tuple(map(slice, array.shape))] = array
-    return stack
+    return result
 
 
 def _solve_duals(
     A: Floats, sizes: Floats, copies: Floats, abundance: Floats, w: Floats, p: Floats
 ) -> Floats:
-    """Newton's method on p_i × bracket_i = 1 as well, from guesses of both w and p.
+    """The minimising w of each dual, or NaN, by Newton's method on both w and p.
 
     Restarts begin far off, and from there this primal-dual form takes fewer steps than `dual`.
     Each problem leaves the loop as it settles.
     """
-    load, margin = _times(A.mT, w), 0.5 / p.max(axis=1, keepdims=True)
+    load = _times(A.mT, w)
+    margin = 0.5 / p.max(axis=1, keepdims=True)
     excess = np.maximum(load.max(axis=1, keepdims=True) / (abundance - margin), 1.0)
-    w, solved, rows = w / excess, np.full_like(w, np.nan), np.arange(len(w))
+    w = w / excess
+    solved = np.full_like(w, np.nan)
+    rows = np.arange(len(w))
     for _ in range(MAX_STEPS):
-        inverse, weights = 1 / (abundance - _times(A.mT, w)), copies * p
+        inverse = 1 / (abundance - _times(A.mT, w))
+        weights = copies * p
         shortfall = sizes / w - _times(A, copies * inverse)
         outer = (A * (weights * inverse)[:, None]) @ A.mT
         step = _solve_cells(outer, _times(A, weights) / w, shortfall[..., None])[..., 0]
-        squeeze, growth = _times(A.mT, step) * inverse, step / w
+        squeeze = _times(A.mT, step) * inverse
+        growth = step / w
         going = np.vecdot(step, shortfall) >= SETTLED
         if not going.all():
             going |= np.abs(np.hstack((growth, p / inverse - 1))).max(axis=1) > 1e-3

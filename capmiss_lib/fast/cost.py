@@ -9,33 +9,38 @@ from typing import Any
 from capmiss_lib.core.chances import Match
 from capmiss_lib.core.joint import JointLikelihood, PoolBlock
 from capmiss_lib.core.likelihood import Likelihood, Surface
-from capmiss_lib.core.search import Starts
+from capmiss_lib.core.starts import Starts
 from capmiss_lib.errors import ModelError
 
 MOST_HOURS = 1.0
 STEPS = 12
 """Evaluations of ℓ in a climb."""
+MIXTURE_FACTOR = 5
+"""A mixture needs about this many times the climbs of a plain model."""
 CALLS = 4e-4
 """Seconds that even the smallest evaluation spends calling NumPy."""
 
 
-def require_time(likelihood: Surface, starts: Starts, wide: bool) -> None:
+def require_time(likelihood: Surface, starts: Starts, *, wide: bool) -> None:
+    """Raise a ModelError if the fit of one survey would take more than `MOST_HOURS`."""
     if not isinstance(likelihood, Likelihood):
         return
     if (hours := seconds(likelihood, starts, wide) / 3600) > MOST_HOURS:
         cells, records = likelihood.match.allowed.shape
+        reason = ""
+        if wide:
+            reason = ", and few enough recaptures in some group that every slope must be searched"
         raise ModelError(
-            f"This model would take roughly {hours + 0.5:,.0f} hours: it has {len(starts.lean):,} "
+            f"This model would take roughly {hours + 0.5:,.0f} hours: it has {starts.parameters:,} "
             f"parameters, {cells - 1:,} cells of incomplete records and {records:,} different "
-            "complete ones"
-            + ", and few enough recaptures in some group that every slope must be searched"
-            * wide
-            + ". Merge rare categories, leave out an interaction or a covariate with gaps, round "
-            "the measurements, or fit parts of the survey apart."
+            f"complete ones{reason}. Merge rare categories, leave out an interaction or a "
+            "covariate with missing values, round the measurements, or fit parts of the survey "
+            "apart."
         )
 
 
 def require_joint_time(joint: JointLikelihood, starts: Starts, wide: bool) -> None:
+    """Raise a ModelError if the intervals of a joint fit would take more than `MOST_HOURS`."""
     if (hours := joint_seconds(joint, starts, wide) / 3600) > MOST_HOURS:
         raise ModelError(
             f"An interval for each of these {len(joint.caught):,} surveys would take roughly "
@@ -45,24 +50,31 @@ def require_joint_time(joint: JointLikelihood, starts: Starts, wide: bool) -> No
 
 
 def seconds(likelihood: Likelihood, starts: Starts, wide: bool) -> float:
-    """For the peak and both limits."""
-    restarts = 36 * len(starts.slopes) + 5 * len(starts.labels)
-    climbs = (3 + wide * restarts) * (1 + 4 * starts.has_plateau)
-    return STEPS * climbs * _evaluation(likelihood, len(starts.lean))
+    """The estimated time to find the peak and both limits."""
+    climbs = 3
+    if wide:
+        climbs += 36 * len(starts.slopes) + 5 * len(starts.labels)
+    if starts.has_plateau:
+        climbs *= MIXTURE_FACTOR
+    return STEPS * climbs * _evaluation(likelihood, starts.parameters)
 
 
 def joint_seconds(joint: JointLikelihood, starts: Starts, wide: bool) -> float:
-    """For the limits of every survey and of the total. Each survey adds a row to the Hessian."""
-    surveys, unknowns = len(joint.caught), len(starts.lean) + 1
+    """The estimated time to find the limits of every survey and of the total."""
+    surveys = len(joint.caught)
+    unknowns = starts.parameters + 1  # Each survey adds a row to the Hessian.
     parameters = max(unknowns - surveys, 1)
     blocks = sum(CALLS + _evaluation(block, parameters) for block in joint.blocks)
-    climbs = len(starts.initial_betas(joint.caught.sum() + 1)) + wide * 10 * len(starts.slopes)
-    climbs *= 1 + 4 * starts.has_plateau
+    climbs = len(starts.initial_betas(joint.caught.sum() + 1))
+    if wide:
+        climbs += 10 * len(starts.slopes)
+    if starts.has_plateau:
+        climbs *= MIXTURE_FACTOR
     return (surveys + 1) * STEPS * climbs * (blocks + 0.4e-9 * unknowns**3)
 
 
 def _evaluation(part: Likelihood | PoolBlock, parameters: int) -> float:
-    """The seconds of one."""
+    """The estimated seconds for one evaluation of ℓ."""
     allowed: Any = part.match.allowed
     cells, records = allowed.shape
     of_model = 25 * part.model.size + 0.3 * records * parameters**2

@@ -1,4 +1,4 @@
-"""The same match, for hundreds of cells that each admit few records. It changes only the cost.
+"""A sparse form of `Match`, for hundreds of cells that each allow few records.
 
 Cells with the same captures share a row of the capture model. A keeps only the entries that are not
 0, and the dual's equations are solved without forming their matrix.
@@ -17,9 +17,12 @@ from capmiss_lib.common.arrays import Floats, Ints, slices
 from capmiss_lib.core.chances import Chances, Derivatives
 from capmiss_lib.errors import ConvergenceError
 
-STEP_ERROR, SLOPE_ERROR = 1e-4, 1e-10
+STEP_ERROR = 1e-4
+"""The relative error that is allowed in a Newton step of the dual."""
+SLOPE_ERROR = 1e-10
+"""The relative error that is allowed in the derivatives of its solution."""
 CACHED = 700_000
-"""Records × columns. A product reads them out of order, which is slow once they leave the cache."""
+"""The most records × columns to solve at once, so that they stay in the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +42,20 @@ class SparseMatrix:
         return self.of_records * (self.transposed @ (self.of_cells * left).T).T
 
     def __mul__(self, factors: Floats) -> Self:
-        """By a column with a factor for each cell, or by a row with one for each record."""
+        """Multiply by a column with a factor for each cell, or a row with one for each record."""
         if factors.ndim == 2:
             return replace(self, of_cells=self.of_cells * factors[:, 0])
         return replace(self, of_records=self.of_records * factors)
 
     def solve(self, diagonal: Floats, right: Floats) -> Floats:
-        """(B Bᵀ + diag(diagonal)) x = right, by conjugate gradients.
+        """Solve (B Bᵀ + diag(diagonal)) x = right for this matrix B, by conjugate gradients.
 
-        Over its diagonal the matrix has one large eigenvalue, that of the unseen animals. The rest
-        lie between 1 and about n / m, so a dozen steps do, however many the cells.
+        Divided by `diagonal`, the matrix has one large eigenvalue, that of the unseen animals. The
+        rest lie between 1 and about n / m, so a dozen steps are enough for any number of cells.
         """
         scale = diagonal[:, None] ** -0.5
-        left, inside = scale * self.of_cells[:, None], self.of_records[:, None] ** 2
+        left = scale * self.of_cells[:, None]
+        inside = self.of_records[:, None] ** 2
 
         def product(x: Floats) -> Floats:
             return x + left * (self.entries @ (inside * (self.transposed @ (left * x))))
@@ -67,7 +71,7 @@ class SparseMatrix:
 
 
 def _solved(product: Callable[[Floats], Floats], right: Floats, error: float) -> Floats:
-    """All the columns at once, as one long system."""
+    """The x with product(x) = right. All the columns are solved at once, as one long system."""
     lengths = np.maximum(np.linalg.norm(right, axis=0), 1e-300)
     matrix = LinearOperator(
         (right.size, right.size), lambda x: product(x.reshape(right.shape)).ravel(), dtype=float
@@ -80,6 +84,8 @@ def _solved(product: Callable[[Floats], Floats], right: Floats, error: float) ->
 
 @dataclass(frozen=True, eq=False)
 class SparseMatch:
+    """`AnyMatch` describes the methods."""
+
     allowed: csr_array
     """Cells × records."""
     row: Ints
@@ -99,13 +105,18 @@ class SparseMatch:
         return np.maximum.reduceat(values.ravel()[self._places], self.allowed.indptr[:-1])
 
     def scaled(self, log_A: Floats) -> tuple[SparseMatrix, Floats]:
-        allowed, entries = self.allowed, log_A.ravel()[self._places]
+        allowed = self.allowed
+        entries = log_A.ravel()[self._places]
         log_scale = np.maximum.reduceat(entries, allowed.indptr[:-1])
         entries -= np.repeat(log_scale, self._counts)
         A = csr_array(
             (np.exp(entries, out=entries), allowed.indices, allowed.indptr), allowed.shape
         )
-        return SparseMatrix(A, A.T, *map(np.ones, allowed.shape)), log_scale
+        cells, records = allowed.shape
+        return SparseMatrix(A, A.T, of_cells=np.ones(cells), of_records=np.ones(records)), log_scale
+
+    def solve_cells(self, B: SparseMatrix, diagonal: Floats, right: Floats) -> Floats:
+        return B.solve(diagonal, right)
 
     def derivatives(self, chances: Chances, copies: Floats, shares: SparseMatrix) -> Derivatives:
         """The model is given each row's total of B, and then asked for each row's d in turn."""

@@ -8,8 +8,7 @@ import numpy as np
 from capmiss_lib.common.arrays import slices
 from capmiss_lib.errors import CapmissError, attempt, attempt_each
 from capmiss_lib.estimation.single import Fit
-from capmiss_lib.estimation.specification import Specification
-from capmiss_lib.fast.warm_starts import ROOM
+from capmiss_lib.estimation.specification import ROOM, Specification
 from capmiss_lib.simulation.from_fit import scenario_of
 from capmiss_lib.simulation.parallel import repeat
 from capmiss_lib.simulation.scenario import Columns, Scenario
@@ -19,11 +18,13 @@ T = TypeVar("T")
 
 
 class Bootstrap(NamedTuple):
+    """A population of `size` animals to simulate, and how to fit each simulated survey."""
+
     scenario: Scenario
     size: int
     specification: Specification
     thorough: bool
-    """As for `maximise`."""
+    """Whether each fit restarts its search where the data is weak."""
 
     @classmethod
     def of(cls, fit: Fit, thorough: bool = True) -> "Bootstrap":

@@ -34,7 +34,8 @@ def repeat(
     """
     from tqdm.auto import tqdm
 
-    runs, seed = check_whole(runs, "number of runs"), check_whole(seed, "seed", 0)
+    runs = check_whole(runs, "number of runs")
+    seed = check_whole(seed, "seed", 0)
     if runs * len(tasks) > MOST_RUNS:
         raise InputError(
             f"That is {runs * len(tasks):,} runs in all, and the limit is {MOST_RUNS:,}."
@@ -76,7 +77,7 @@ def _run_batch(run: Callable[..., Any], seed: int, key: Sequence[int], numbers: 
 
 @cache
 def _thread_pools() -> Any:
-    """Finding them takes as long as several fits."""
+    """The controller of the BLAS threads. It is cached, as making one costs several fits."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -17,8 +17,7 @@ from capmiss_lib.core.profile import Profile
 from capmiss_lib.design.design import Design
 from capmiss_lib.errors import CapmissError, InputError, attempt_each, value
 from capmiss_lib.estimation.single import Fit
-from capmiss_lib.estimation.specification import Specification, check_method
-from capmiss_lib.fast.warm_starts import in_batches
+from capmiss_lib.estimation.specification import Specification, check_method, in_batches
 from capmiss_lib.simulation.parallel import repeat
 from capmiss_lib.simulation.scenario import Scenario
 from capmiss_lib.simulation.sources import as_scenario, true_size
@@ -77,12 +76,15 @@ class Study:
         `side` is as in `Fit.interval`: "lower" is ν_L ≤ ν₀, and "upper" is ν₀ ≤ ν_U. The biased
         complete-case method is left out, as in the paper.
         """
-        runs, tables = self.runs[self.runs["method"] != "cc"], []
+        runs = self.runs[self.runs["method"] != "cc"]
+        tables = []
         root = runs["root"]
         for side, statistic in {"both": root.abs(), "lower": root, "upper": -root}.items():
             for level in levels:
-                cut = normal_quantile(level, 2 if side == "both" else 1)
-                marked = runs.assign(covered=100.0 * (statistic <= cut), missing=root.isna())
+                critical_value = normal_quantile(level, 2 if side == "both" else 1)
+                marked = runs.assign(
+                    covered=100.0 * (statistic <= critical_value), missing=root.isna()
+                )
                 table = marked.groupby(SETTING, sort=False).agg(
                     coverage=("covered", "mean"),
                     error=("covered", "sem"),
@@ -126,7 +128,9 @@ def run_study(
         (partial(runs_of, scenario, size, methods), setting_key(scenario, size))
         for scenario, size in settings
     ]
-    results = repeat(tasks, runs, seed, workers, scheduler, progress, batched=True)
+    results = repeat(
+        tasks, runs, seed, workers, scheduler=scheduler, progress=progress, batched=True
+    )
     rows = [
         (*label, number, *outcome)
         for label, of_setting in zip(labels, results, strict=True)
@@ -145,16 +149,17 @@ def runs_of(
     drawn = attempt_each(lambda rng: scenario.draw(abundance, rng).survey, rngs)
     remaining = iter(rngs)
     for some in in_batches(widest.designed(drawn)):
-        (surveys, designs), own = zip(*some, strict=True), list(islice(remaining, len(some)))
-        outcomes = (
-            _outcomes(each, attempt_each(partial(_design, each), surveys, designs), abundance, own)
-            for each in asked
-        )
+        surveys, designs = zip(*some, strict=True)
+        own_rngs = list(islice(remaining, len(some)))
+        outcomes = []
+        for specification in asked:
+            own_designs = attempt_each(partial(_design, specification), surveys, designs)
+            outcomes.append(_outcomes(specification, own_designs, abundance, own_rngs))
         yield from zip(*outcomes, strict=True)
 
 
 def _design(asked: Specification, survey: Survey, shared: Design | CapmissError) -> Design:
-    """The complete cases may have a design where the whole survey has none."""
+    """The design for one method. The complete cases may have one where the whole survey has not."""
     if asked.method != "cc":
         return value(shared)
     return shared.complete_cases() if isinstance(shared, Design) else asked.design(survey)
@@ -166,12 +171,14 @@ def _outcomes(
     truth: int,
     rngs: Sequence[np.random.Generator],
 ) -> list[Outcome]:
-    """Coverage needs only one constrained fit, at ν₀, and not the interval."""
-    method, tested = asked.method, None if asked.method == "cc" else truth
-    is_wald = method in ("ipw", "mi")
-    solutions = (
-        attempt_each(asked.solve, designs, rngs) if is_wald else asked.profiles(designs, tested)
-    )
+    """Each design's outcome. Coverage needs only one constrained fit, at ν₀, and no interval."""
+    method = asked.method
+    tested = None if method == "cc" else truth
+    solutions: Iterable[Profile | WaldEstimate | CapmissError]
+    if method in ("ipw", "mi"):
+        solutions = attempt_each(asked.solve, designs, rngs)
+    else:
+        solutions = asked.profiles(designs, tested)
 
     def outcome(solution: Profile | WaldEstimate | CapmissError) -> Outcome:
         if isinstance(solution, CapmissError):

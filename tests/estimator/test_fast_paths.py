@@ -15,10 +15,11 @@ from capmiss_lib.design.basis import Summed
 from capmiss_lib.design.design import design_for
 from capmiss_lib.design.starts import starts_of
 from capmiss_lib.design.tilt import tilt
-from capmiss_lib.estimation.specification import Specification
+from capmiss_lib.estimation.specification import ROOM, Specification, in_batches
 from capmiss_lib.fast import batch, batch_solver
+from capmiss_lib.fast import search as fast_search
 from capmiss_lib.fast.sparse import SparseMatch
-from capmiss_lib.fast.warm_starts import ROOM, in_batches, with_warm_starts
+from capmiss_lib.fast.warm_starts import with_warm_starts
 
 MODELS = ("x", "x + g", "x + time + behaviour", "x + mixture(2)", "x + inflated(caught)")
 
@@ -38,7 +39,7 @@ def some_beta(starts, rng):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_a_stack_gives_the_solver_s_own_points(seed):
+def test_a_batch_gives_the_solver_s_own_points(seed):
     design, rng = design_for(*odd_survey(seed, MODELS), "el", ()), np.random.default_rng(seed)
     likelihood, starts = design.likelihood(penalised=seed % 2), starts_of(design)
     if seed % 3 == 0:
@@ -59,7 +60,8 @@ def test_padded_surveys_reach_the_solver_s_own_peaks(scenario):
     for (likelihood, starts), (_, ready) in zip(
         problems, with_warm_starts(problems, 300), strict=True
     ):
-        (peak, ridge, _), unseen = ready.ahead, 300 - likelihood.n
+        peak, ridge = ready.warm_start.peak, ready.warm_start.on_ridge
+        unseen = 300 - likelihood.n
         for point in (peak, ridge[unseen]):
             assert_same(point, likelihood.at(point.unseen, point.beta))
         arrived += search.along_ridge(likelihood, ready, peak, unseen) is ridge[unseen]
@@ -74,13 +76,13 @@ def test_wide_searches_in_batches_end_where_single_ones_do(model, K, monkeypatch
     asked, tested = Specification(model), 150
     designs = [asked.design(hard_survey(seed, [model], occasions=[K])[0]) for seed in range(12)]
     alone = [maximise(*asked.problem(design), tested=tested) for design in designs]
-    own_restarts, approach_from = [], search.approach_from
+    own_restarts = []
 
-    def spy(likelihood, places, *how):
-        own_restarts.extend(places)
-        return approach_from(likelihood, places, *how)
+    def spy(batch, owners, values, **how):
+        own_restarts.extend(values)
+        return batch_solver.approach(batch, owners, values, **how)
 
-    monkeypatch.setattr(search, "approach_from", spy)
+    monkeypatch.setattr(fast_search, "approach", spy)
     for ours, theirs in zip(asked.profiles(designs, tested), alone, strict=True):
         assert ours.wide == theirs.wide and ours.estimate == approx(theirs.estimate, rel=1e-4)
         assert ours.ratio(tested) == approx(theirs.ratio(tested), abs=1e-5)
@@ -89,11 +91,24 @@ def test_wide_searches_in_batches_end_where_single_ones_do(model, K, monkeypatch
 
 
 @pytest.mark.parametrize("seed", range(19))
-def test_restarts_in_lockstep_end_where_single_ones_do(seed, monkeypatch):
+def test_restarts_in_a_batch_end_where_the_plain_search_does(seed, monkeypatch):
     survey, model = hard_survey(seed) if seed < 15 else odd_survey(seed, ["x + mixture(2)"])
-    together = answer(cm.fit(survey, model))
-    monkeypatch.setattr(batch_solver, "SMALL", 0)
-    assert together == approx(answer(cm.fit(survey, model)), rel=1e-4)
+    batched = answer(cm.fit(survey, model))
+    monkeypatch.setattr("capmiss_lib.estimation.specification.maximise", maximise)
+    assert batched == approx(answer(cm.fit(survey, model)), rel=1e-4)
+
+
+def test_only_the_fast_search_climbs_in_batches(monkeypatch):
+    asked, batches = Specification("x"), []
+    problem = asked.problem(asked.design(hard_survey(0, ["x"], caught=(10, 30))[0]))
+
+    def spy(*arguments, **how):
+        batches.append(arguments)
+        return batch_solver.approach(*arguments, **how)
+
+    monkeypatch.setattr(fast_search, "approach", spy)
+    assert maximise(*problem).wide and not batches
+    assert fast_search.maximise(*problem).wide and batches
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -102,7 +117,7 @@ def test_restarting_again_at_the_ends_of_the_range_would_find_nothing_new(seed):
     assert len(profile.ends) == 2
     for end in profile.ends:
         [[again, *_]] = search.restarts(
-            profile.likelihood, profile.starts, (end, search.FEW_SLOPES)
+            profile.likelihood, profile.starts, [end], [search.FEW_SLOPES]
         )
         expected = 2 * (profile.peak.loglik - again.loglik)
         assert profile.ratio(profile.likelihood.n + end.unseen) == approx(expected, abs=1e-5)
@@ -119,9 +134,9 @@ def test_checks_that_refit_in_batches_give_what_single_refits_do(monkeypatch):
             cm.influence(fit, 12).table,
         )
 
-    together = checks()
-    monkeypatch.setattr("capmiss_lib.fast.warm_starts.ROOM", 1)
-    for ours, theirs in zip(together, checks(), strict=True):
+    batched = checks()
+    monkeypatch.setattr("capmiss_lib.estimation.specification.ROOM", 1)
+    for ours, theirs in zip(batched, checks(), strict=True):
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-4, atol=1e-3)
 
 
@@ -130,7 +145,7 @@ def test_a_study_does_not_depend_on_how_many_surveys_there_is_room_for(monkeypat
         return cm.run_study("C", 200, 7, progress=False).runs
 
     expected = study()
-    monkeypatch.setattr("capmiss_lib.fast.warm_starts.ROOM", 2_000)
+    monkeypatch.setattr("capmiss_lib.estimation.specification.ROOM", 2_000)
     pd.testing.assert_frame_equal(study(), expected, rtol=1e-4, atol=1e-4)
 
 
@@ -140,7 +155,7 @@ def test_designs_with_many_states_are_not_all_held_at_once():
     assert max(sum(design.z.size for _, design in some) for some in portions) < 2 * ROOM
 
 
-def test_the_solver_takes_over_where_a_stack_fails(monkeypatch):
+def test_the_solver_takes_over_where_a_batch_fails(monkeypatch):
     def study():
         return cm.run_study("A", 200, 6, methods=["el", "cc"], progress=False).runs
 
@@ -238,7 +253,7 @@ def test_fine_cells_alone_do_not_make_the_search_wide(monkeypatch):
     likelihood, starts = design.likelihood(), replace(starts_of(design), weak=False)
     peak = search.first_climbs(likelihood, starts)[0]
     assert not search.leans_on_one_record(likelihood, peak)
-    monkeypatch.setattr(search, "LEANING_SWAY", 0)
+    monkeypatch.setattr(search, "DOMINANT_SPREAD", 0)
     assert search.leans_on_one_record(likelihood, peak)
 
 

@@ -10,11 +10,11 @@ from scipy.special import digamma, expit, gammaln
 from test_reference_values import HARD_ROWS, fit_hard
 
 import capmiss_lib as cm
-from capmiss_lib.core.dual import solve_dual
+from capmiss_lib.core.dual import solve_cells, solve_dual
 from capmiss_lib.core.search import first_climbs
 from capmiss_lib.design.starts import starts_of
 
-HALF_CUT = 3.841459 / 2
+CRITICAL_FALL = 3.841459 / 2
 
 
 def negative_loglik(survey, model):
@@ -72,9 +72,11 @@ def assert_unbeaten(fit):
     # The brute force must itself be strong enough to have found a better answer.
     assert best > fit.loglik - (1e-3 if math.isfinite(upper) else 0.05)
     if lower / 1.001 > n:
-        assert brute_force(survey, fit.model, n, lower / 1.001, rng) < fit.loglik - HALF_CUT
+        assert brute_force(survey, fit.model, n, lower / 1.001, rng) < fit.loglik - CRITICAL_FALL
     if upper * 1.001 < limit:
-        assert brute_force(survey, fit.model, upper * 1.001, limit, rng) < fit.loglik - HALF_CUT
+        assert (
+            brute_force(survey, fit.model, upper * 1.001, limit, rng) < fit.loglik - CRITICAL_FALL
+        )
 
 
 @pytest.mark.parametrize("seed", [*range(30), 200_146])
@@ -105,7 +107,7 @@ def test_known_hard_surveys(row):
 def test_a_bracket_lost_in_rounding_is_an_error_and_no_division_by_zero():
     A, unseen = np.array([[1, 0.5, 0.2]]), np.array([1e17])
     with pytest.raises(cm.CapmissError, match="did not settle"):
-        solve_dual(A, unseen, np.ones(3), 1e17 + 3, unseen / 10, 0.5)
+        solve_dual(A, unseen, np.ones(3), 1e17 + 3, unseen / 10, 0.5, solve_cells)
 
 
 def test_an_upper_limit_on_a_ridge_that_needs_two_slopes():
@@ -131,4 +133,4 @@ def test_an_upper_limit_on_a_lower_peak_s_ridge(seed, models, occasions, upper):
     """Brute force found these. The nearest ridge, with restarts, gives 60.7 and 94.5."""
     fit = cm.fit(*odd_survey(seed, models, occasions=occasions))
     assert fit.interval()[1] == pytest.approx(upper, abs=0.1)
-    assert fit.profile(0.9 * upper)["ratio"].item() < 2 * HALF_CUT
+    assert fit.profile(0.9 * upper)["ratio"].item() < 2 * CRITICAL_FALL
