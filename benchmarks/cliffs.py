@@ -1,6 +1,6 @@
-"""The costly kinds of work, as shares of the processor time that an earlier commit needs.
+"""The processor time of the costly kinds of work, here and at another commit.
 
-    python benchmarks/cliffs.py [--against 79758af] [--only study,weak] [--repeats 3]
+    python benchmarks/cliffs.py [--against f646acb] [--only fit,study] [--repeats 3]
 
 Each piece of work runs under both libraries in turn, and their answers must agree. It uses only the
 public interface. On a shared machine, speed drifts: --repeats takes the mean of several turns. The
@@ -36,7 +36,7 @@ WEAK = [
     ("rare_group_no_estimate", 5, "x + g"),
 ]
 PATIENCE = 150
-"""Seconds. 79758af never finishes the frequency table on some machines."""
+"""Seconds after which the other commit's work is stopped."""
 Work = Callable[[], list[float]]
 """What is timed. It returns its answers."""
 
@@ -47,6 +47,12 @@ def fits(*cases: tuple[cm.Survey, str]) -> Work:
         return [number for fit in done for number in (fit.abundance, *fit.interval())]
 
     return work
+
+
+def ordinary() -> Work:
+    """A hundred fits with their intervals, of surveys like those of the paper's study."""
+    models = {"B": "y", "D": "x + y"}
+    return fits(*[(cm.simulate(s, 400, seed), models[s]) for s in models for seed in range(50)])
 
 
 def study() -> Work:
@@ -105,18 +111,19 @@ def report(path: Path, *options: str) -> Work:
     return command("report", str(path), "--out", "report", "--model", *options)
 
 
-WORK: dict[str, tuple[float, Callable[[], Work]]] = {
-    "study": (1 / 3, study),
-    "weak": (1 / 2, weak),
-    "histories": (1 / 4, histories),
-    "gappy": (1 / 5, gappy),
-    "three_gappy": (1 / 5, partial(of_file, "three_gappy.csv", "xa + xb + xc")),
-    "traps40": (1 / 10, partial(of_file, "traps40.csv", "trap + xa")),
-    "frequency_table": (1 / 4, partial(of_file, "frequency_table.csv", "sex")),
-    "K2": (1 / 3, partial(report, SLOW / "K2.csv", "sex + x")),
-    "by10": (1 / 3, partial(report, SLOW / "by10.csv", "sex + xa", "--by", "plot", "--runs", "0")),
-    "example": (1, partial(report, ROOT / "data" / "example.csv", "length + fat")),
-    "help": (1 / 3, partial(command, "--help", repeats=5)),
+WORK: dict[str, Callable[[], Work]] = {
+    "fit": ordinary,
+    "study": study,
+    "weak": weak,
+    "histories": histories,
+    "gappy": gappy,
+    "three_gappy": partial(of_file, "three_gappy.csv", "xa + xb + xc"),
+    "traps40": partial(of_file, "traps40.csv", "trap + xa"),
+    "frequency_table": partial(of_file, "frequency_table.csv", "sex"),
+    "K2": partial(report, SLOW / "K2.csv", "sex + x"),
+    "by10": partial(report, SLOW / "by10.csv", "sex + xa", "--by", "plot", "--runs", "0"),
+    "example": partial(report, ROOT / "data" / "example.csv", "length + fat"),
+    "help": partial(command, "--help", repeats=5),
 }
 
 
@@ -126,7 +133,7 @@ def processor_time() -> float:
 
 
 def measure_here(name: str) -> None:
-    work = WORK[name][1]()
+    work = WORK[name]()
     cm.fit(cm.simulate("B", 200, seed=1), "y")  # so that no import is timed
     start = processor_time()
     answers = work()
@@ -145,15 +152,16 @@ def measure(name: str, library: Path) -> tuple[float, list[float]]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--against", default="79758af", help="a commit")
+    parser.add_argument("--against", default="f646acb", help="a commit")
     parser.add_argument("--only", default=",".join(WORK))
     parser.add_argument("--repeats", type=int, default=1)
     parser.add_argument("--here", help=argparse.SUPPRESS)
-    options, differing = parser.parse_args(), 0
+    options = parser.parse_args()
+    differing = 0
     if options.here:
         measure_here(options.here)
         return 0
-    print(f"{'Work':<16}{'Then s':>8}{'Now s':>8}{'Share':>8}{'Target':>8}  Answers that differ")
+    print(f"{'Work':<16}{'Then s':>8}{'Now s':>8}{'Ratio':>8}{'Single turns':>17}  Differing")
     with tempfile.TemporaryDirectory() as earlier:
         archive = subprocess.check_output(["git", "archive", options.against], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
@@ -168,8 +176,9 @@ def main() -> int:
                 continue
             agree = partial(math.isclose, rel_tol=1e-4, abs_tol=1e-3)
             differ = sum(not agree(*pair) for pair in zip(old, new, strict=True))
-            shares = f"{now / then:>8.3f}{WORK[name][0]:>8.3f}"
-            print(f"{name:<16}{then:>8.2f}{now:>8.2f}{shares}  {differ} of {len(new)}", flush=True)
+            turns = np.divide(times[1::2], times[::2])
+            ratios = f"{now / then:>8.2f}{turns.min():>9.2f} to {turns.max():.2f}"
+            print(f"{name:<16}{then:>8.2f}{now:>8.2f}{ratios}  {differ} of {len(new)}", flush=True)
             differing += differ
     return int(differing > 0)
 

@@ -2,8 +2,7 @@
 
     python benchmarks/scale.py [--sizes 10000,100000,1000000] [--only plain,time]
 
-Each fit, with its interval, runs in a process of its own. Targets: ten times the animals cost at
-most 15 times the time, and a million stay under 1,000 MB.
+Each fit, with its interval, runs in a process of its own.
 """
 
 import argparse
@@ -34,7 +33,7 @@ K = 5
 
 
 def survey_of(kind: str, caught: int) -> cm.Survey:
-    """Synthetic, and true to the model. x, u and v have gaps, and no value is rounded."""
+    """Synthetic, and true to the model. x, u and v have missing values, and no value is rounded."""
     rng, size = np.random.default_rng(1), 2 * caught
     x = rng.normal(size=size)
     logit = -1 + 0.5 * x + 0.8 * (kind == "random") * rng.normal(size=size)

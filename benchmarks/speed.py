@@ -67,10 +67,10 @@ def fit_and_interval(survey: cm.Survey, model: str) -> object:
     return cm.fit(survey, model).interval(0.95)
 
 
-def against_baseline(name: str, survey: cm.Survey, model: str, repeats: int, target: int) -> None:
+def against_baseline(name: str, survey: cm.Survey, model: str, repeats: int) -> None:
     ours = seconds(partial(fit_and_interval, survey, model), repeats)
     ratio = ours / baseline(survey, model, 5 * repeats)
-    print(f"{name}: {ratio:.0f} B (target {target}), {1000 * ours:.1f} ms", flush=True)
+    print(f"{name}: {ratio:.0f} B, {1000 * ours:.1f} ms", flush=True)
 
 
 def simulation_runs() -> None:
@@ -102,9 +102,11 @@ def against_vgam(name: str, survey: cm.Survey, model: str, repeats: int) -> None
 
 def large_survey(size: int) -> None:
     with threadpool_limits(1):
-        against_baseline(f"Scenario D, {size:,}", cm.simulate("D", size, seed=1), "x + y", 3, 120)
+        against_baseline(
+            f"Scenario D, {size:,}", cm.simulate("D", size, seed=1), "x + y", repeats=3
+        )
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"  peak memory of the process: {peak:.0f} MB (target 1000)", flush=True)
+    print(f"  peak memory of the process: {peak:.0f} MB", flush=True)
 
 
 def time_and_behaviour() -> None:
@@ -118,23 +120,22 @@ def time_and_behaviour() -> None:
     )
     survey = cm.simulate(scenario, 630, seed=1)
     ours = seconds(partial(fit_and_interval, survey, "y + time + behaviour"), 5)
-    print(f"M_tbh, {survey.n} animals caught, 10 occasions: {1000 * ours:.0f} ms (target 1000)")
+    print(f"M_tbh, {survey.n} animals caught, 10 occasions: {1000 * ours:.0f} ms")
 
 
-def unmeasured_differences() -> None:
+def extra_parameters() -> None:
     surveys = [cm.simulate("B", 400, seed) for seed in range(15)]
 
     def cost(model: str) -> float:
         return sum(seconds(partial(fit_and_interval, survey, model), 1) for survey in surveys)
 
     plain = min(cost("y") for _ in range(3))
-    targets = {"random()": 20, "inflated(all)": 20, "inflated(caught)": 20, "mixture(2)": 60}
-    for term, target in targets.items():
-        print(f"{term}: {cost(f'y + {term}') / plain:.0f} plain fits (target {target})", flush=True)
+    for term in ("random()", "inflated(all)", "inflated(caught)", "mixture(2)"):
+        print(f"{term}: {cost(f'y + {term}') / plain:.0f} plain fits", flush=True)
 
 
 def main() -> None:
-    against_baseline("prinia", cm.datasets.prinia(), "fat.index + tail.length", 200, 100)
+    against_baseline("prinia", cm.datasets.prinia(), "fat.index + tail.length", repeats=200)
     simulation_runs()
     for name, occasions, model in [
         ("upper_on_other_slope", 200, "x"),
@@ -144,9 +145,9 @@ def main() -> None:
         ("rare_group_no_estimate", 5, "x + g"),
     ]:
         survey = cm.read_survey(HARD / f"{name}.csv", count="captures", occasions=occasions)
-        against_baseline(f"weak survey {name}", survey, model, 9, 2000)
+        against_baseline(f"weak survey {name}", survey, model, repeats=9)
     time_and_behaviour()
-    unmeasured_differences()
+    extra_parameters()
     for size in (100_000, 1_000_000):
         process = multiprocessing.get_context("spawn").Process(target=large_survey, args=(size,))
         process.start()
