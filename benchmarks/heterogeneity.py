@@ -117,7 +117,7 @@ def one_run(draw: Draw, models: list[str], rng: np.random.Generator) -> dict[str
         }
         if models == THREE:
             # The average's limits are where its root is ±z, so two roots settle all that is asked.
-            at_truth, far = (mean._amount.root(v) for v in (SIZE, 1e5 * mean.fits[0].n))
+            at_truth, far = (mean._limits.root(v) for v in (SIZE, 1e5 * mean.fits[0].n))
             upper = math.inf if far <= Z else 0.0
             found["averaged"] = judged(mean.abundance, at_truth > Z, at_truth < -Z, upper)
     except cm.CapmissError as error:

@@ -54,7 +54,7 @@ def record_means(z: Any) -> Floats:
     return z[:, 0] if z.shape[1] == 1 else z.mean(axis=1)
 
 
-def telling(z: Any) -> Floats:
+def extreme_rows(z: Any) -> Floats:
     """Enough of the records to show each term's range, and how the terms depend on each other."""
     return z[z.extreme_rows] if isinstance(z, Summed) else z
 

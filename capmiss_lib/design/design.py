@@ -11,7 +11,7 @@ from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.core.chances import AnyMatch, Match
 from capmiss_lib.core.chao import chao_penalty
 from capmiss_lib.core.likelihood import Likelihood
-from capmiss_lib.design.basis import basis, record_means, telling
+from capmiss_lib.design.basis import basis, extreme_rows, record_means
 from capmiss_lib.design.cells import Cells, sort_into_cells
 from capmiss_lib.design.covariates import Covariate, complete_records, needed_covariates
 from capmiss_lib.design.formula import Formula, parse_formula
@@ -170,7 +170,7 @@ def design_for(survey: Survey, model: str, method: str, strata: Sequence[str]) -
         cells = sort_into_cells(survey.describe_animal, covariates, complete, statistic)
 
     terms, z, triangle = basis(survey, formula, covariates, states, np.flatnonzero(complete))
-    require_depletion(formula, states, telling(z))
+    require_depletion(formula, states, extreme_rows(z))
     design = Design(
         survey=survey,
         formula=formula,
@@ -183,5 +183,5 @@ def design_for(survey: Survey, model: str, method: str, strata: Sequence[str]) -
         z=z,
         triangle=triangle,
     )
-    require_intercept(formula, telling(z), design.constant)
+    require_intercept(formula, extreme_rows(z), design.constant)
     return design.complete_cases() if method == "cc" else design

@@ -10,7 +10,7 @@ from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.core.chao import chao_bound
 from capmiss_lib.core.search import is_weak
 from capmiss_lib.core.starts import Starts
-from capmiss_lib.design.basis import record_means, telling
+from capmiss_lib.design.basis import extreme_rows, record_means
 from capmiss_lib.design.covariates import Covariate
 from capmiss_lib.design.design import Design
 from capmiss_lib.design.formula import MIXTURE
@@ -72,7 +72,7 @@ def _starts(design: Design | JointDesign, z: Floats, captures: Ints) -> Starts:
     # Each term, centred, in the solver's coordinates.
     centred = (design.triangle - np.outer(constant, constant @ design.triangle)).T
     centred = centred[[not _NO_SLOPE.fullmatch(term) for term in design.terms]]
-    half_width = np.abs(centred @ telling(z).reshape(-1, len(constant)).T).max(
+    half_width = np.abs(centred @ extreme_rows(z).reshape(-1, len(constant)).T).max(
         axis=1, keepdims=True
     )
     # In an exponential family, a slope is about a covariance over the variance that is left.

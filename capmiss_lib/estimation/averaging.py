@@ -4,28 +4,25 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 
 from capmiss_lib.common.arguments import as_names
-from capmiss_lib.common.arrays import Bools, Floats
 from capmiss_lib.common.note import Note
 from capmiss_lib.common.text import listing
 from capmiss_lib.errors import within_memory
-from capmiss_lib.estimation import display
 from capmiss_lib.estimation.averaged_profile import AveragedProfile
 from capmiss_lib.estimation.joint import JointFit
-from capmiss_lib.estimation.multi_survey import Several
+from capmiss_lib.estimation.multi_survey import MultiSurveyResult
 from capmiss_lib.estimation.parameters import finite
-from capmiss_lib.estimation.result import Result, Status, status_of
-from capmiss_lib.estimation.selection import comparison, fit_in_common
+from capmiss_lib.estimation.result import Result
+from capmiss_lib.estimation.selection import akaike_weights, comparison, fit_in_common
 from capmiss_lib.estimation.single import Fit
-from capmiss_lib.estimation.stored import stored_estimate
-from capmiss_lib.estimation.trend import Trend
 from capmiss_lib.survey import Survey
-from capmiss_lib.survey.stack import Stack
+
+REAL_WEIGHT = 0.025
+"""A model with this much weight can set a limit of the 95% interval by itself."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,8 +32,7 @@ class Average(Result):
     It is their weighted mean; or, if a model has no finite estimate, the tail areas' median.
     """
 
-    fits: tuple[Any, ...]
-    """Each model's Fit or JointFit."""
+    fits: tuple[Fit | JointFit, ...]
     level: float
 
     @property
@@ -44,51 +40,46 @@ class Average(Result):
         return self.fits[0].n
 
     @cached_property
-    def table(self) -> pd.DataFrame:
-        """That of `compare`."""
-        return comparison(self.fits)
+    def components(self) -> list[tuple[float, Fit | JointFit]]:
+        return list(zip(akaike_weights(self.fits).tolist(), self.fits, strict=True))
 
-    @property
-    def status(self) -> Status:
-        return status_of(self.abundance, self.interval()[1], all(f.se is None for f in self.fits))
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row a model, as `compare` gives it."""
+        return comparison(self.fits)
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
-        """About the average, and then those that every model shares."""
+        """About the average; then those that all the models share, and the warnings of the rest."""
         shared = [note for note in self.fits[0].notes if all(note in f.notes for f in self.fits)]
-        return *self._own_notes(), *shared
+        of_one_model = [
+            Note(f"under the model '{fit.model}', {note.message}", note.code, "warning")
+            for weight, fit in self.components
+            for note in fit.notes
+            if weight >= REAL_WEIGHT and note.is_warning and note not in shared
+        ]
+        return *self._own_notes(), *shared, *of_one_model
 
     def to_dict(self) -> dict[str, Any]:
-        """The stored form, ready for JSON."""
         columns = ["weight", "aic", "abundance", "lower", "upper"]
         rows = self.table.set_index("model")[columns].to_dict("index")
         models = {model: {k: finite(v) for k, v in row.items()} for model, row in rows.items()}
-        return self._stored() | {"models": models}
-
-    def _display(self) -> display.Display:
-        return display.of_average(self.to_dict())
-
-    @property
-    def _weights(self) -> Floats:
-        return self.table["weight"].to_numpy()
+        return super().to_dict() | {"models": models}
 
     @cached_property
-    def _amount(self) -> AveragedProfile:
-        return AveragedProfile.mean_of(self._weights, [fit._amount for fit in self.fits])
-
-    def _stored(self) -> dict[str, Any]:
-        return stored_estimate(self, self.fits[0].method)
+    def _limits(self) -> AveragedProfile:
+        return AveragedProfile.of((weight, fit._profile) for weight, fit in self.components)
 
     def _own_notes(self) -> Iterator[Note]:
         lower, upper = self.interval()
-        if math.isinf(self._amount.mean):
-            endless = [f"'{fit.model}'" for fit in self.fits if math.isinf(fit.abundance)]
+        if math.isinf(self._limits.mean):
+            infinite = [f"'{fit.model}'" for fit in self.fits if math.isinf(fit.abundance)]
             yield Note(
-                f"There is no finite estimate under {listing(endless)}, so the estimate is not the "
-                "models' mean: it is the size that their tail areas put halfway.",
+                f"There is no finite estimate under {listing(infinite)}, so the estimate is not "
+                "the mean of the models. It is the size at which their averaged tail area is ½.",
                 "average_is_median",
             )
-        elif not lower <= self._amount.mean <= upper:
+        elif not lower - 1e-9 <= self._limits.mean <= upper + 1e-9:
             yield Note(
                 "A model with little weight has so large an estimate that the mean is outside the "
                 "interval. Report the interval, and see the table.",
@@ -96,41 +87,50 @@ class Average(Result):
                 "warning",
             )
         if math.isinf(upper):
-            endless = [f"'{f.model}'" for f in self.fits if math.isinf(f.interval()[1])]
+            unbounded = [f"'{fit.model}'" for fit in self.fits if math.isinf(fit.interval()[1])]
             yield Note(
-                f"There is no upper limit, because there is none under {listing(endless)}. "
+                f"There is no upper limit, because there is none under {listing(unbounded)}. "
                 "Report the lower limit.",
                 "no_upper_limit",
             )
 
 
-class JointAverage(Average, Several):
-    """The same for joint models. `surveys`, `total`, `ratio` and `trend` are averaged too."""
+@dataclass(frozen=True, eq=False, repr=False)
+class JointAverage(MultiSurveyResult):
+    """The average of joint fits. Each survey's estimate, ratio and trend is averaged too."""
+
+    of_total: Average
+    level: float
 
     @property
-    def stack(self) -> Stack:
-        return self.fits[0].stack
+    def fits(self) -> tuple[JointFit, ...]:
+        return tuple(fit for _, fit in self.components)
 
-    def _total(self, chosen: Bools) -> AveragedProfile:
-        return AveragedProfile.mean_of(self._weights, [fit._total(chosen) for fit in self.fits])
+    @property
+    def components(self) -> list[tuple[float, JointFit]]:
+        return cast(list[tuple[float, JointFit]], self.of_total.components)
 
-    def _quotient(self, top: int, bottom: int) -> AveragedProfile:
-        return AveragedProfile.mean_of(
-            self._weights, [fit._quotient(top, bottom) for fit in self.fits]
-        )
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row a model, as `compare` gives it."""
+        return self.of_total.table
 
-    def _trend(self, places: list[int], times: Floats, sites: Sequence[str] | None) -> Trend:
-        slope, *_, se = np.transpose([fit._trend(places, times, sites) for fit in self.fits])
-        mean = float(self._weights @ slope)
-        return Trend.of(mean, math.sqrt(self._weights @ (se**2 + (slope - mean) ** 2)), self.level)
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self.of_total.notes
 
-    def _stored(self) -> dict[str, Any]:
-        return Several._stored(self)
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | self.of_total.to_dict()
+
+    @property
+    def _limits(self) -> AveragedProfile:
+        return self.of_total._limits
 
 
-def average_of(fits: Sequence[Fit | JointFit]) -> Average:
-    """Of fits that are already on common records."""
-    return (JointAverage if isinstance(fits[0], JointFit) else Average)(tuple(fits), fits[0].level)
+def average_of(fits: Sequence[Fit | JointFit]) -> Average | JointAverage:
+    """The average of fits that are already on common records and cells."""
+    mean = Average(tuple(fits), fits[0].level)
+    return JointAverage(mean, mean.level) if isinstance(fits[0], JointFit) else mean
 
 
 @within_memory("Use fewer or simpler models.")
@@ -141,7 +141,7 @@ def average(
     method: str = "el",
     strata: Sequence[str] = (),
     level: float = 0.95,
-) -> Average:
+) -> Average | JointAverage:
     """Average the models' estimates, so that the interval allows for doubt about the model.
 
     The arguments are those of `compare`. A model that is given twice counts once.

@@ -10,14 +10,14 @@ from capmiss_lib.common.text import METHOD_NAMES, counted, percent
 from capmiss_lib.survey.survey import describe_effort
 
 Stored = Mapping[str, Any]
-Table = list[Sequence[str]]
+TextTable = list[Sequence[str]]
 """A header and then rows. The first column holds words, and the others numbers."""
 
 
 class Display(NamedTuple):
     headline: str
     facts: dict[str, str]
-    tables: list[Table]
+    tables: list[TextTable]
     notes: Sequence[str]
 
 
@@ -34,7 +34,18 @@ def headline(fit: Stored) -> str:
     return f"{estimate} [{fit['lower']:.1f}, {fit['upper']:.1f}], {level} interval{boundary}"
 
 
-def of_fit(fit: Stored) -> Display:
+def of(stored: Stored) -> Display:
+    """What is shown of any result. The keys of its stored form tell which kind it is."""
+    if "models" in stored:
+        return _of_average(stored)
+    if "surveys" in stored:
+        return _of_joint(stored)
+    if "model" in stored:
+        return _of_fit(stored)
+    return Display(headline(stored), {}, [], stored["notes"])
+
+
+def _of_fit(fit: Stored) -> Display:
     seed = "" if fit["seed"] is None else f" (seed {fit['seed']})"
     effort = describe_effort(fit["occasions"])
     facts = {
@@ -53,14 +64,11 @@ def of_fit(fit: Stored) -> Display:
     )
 
 
-def of_average(average: Stored) -> Display:
+def _of_average(average: Stored) -> Display:
     facts = {"Method": f"{METHOD_NAMES[average['method']]}, averaged by Akaike weights"}
     if average["se"] is not None:
         facts["Standard error"] = f"{average['se']:.1f}"
-    rows = [
-        (m, f"{row['weight']:.3f}", *estimate_cells(row)) for m, row in average["models"].items()
-    ]
-    table: Table = [("Model", "Weight", "Estimate", "Lower", "Upper"), *rows]
+    table = model_table(average["models"])
     if "surveys" in average:
         return Display(
             _total(average), facts, [survey_table(average["surveys"]), table], average["notes"]
@@ -68,7 +76,7 @@ def of_average(average: Stored) -> Display:
     return Display(headline(average), facts, [table], average["notes"])
 
 
-def of_joint(joint: Stored) -> Display:
+def _of_joint(joint: Stored) -> Display:
     surveys = joint["surveys"]
     facts = {
         "Model": f"{joint['model']}, shared by {counted(len(surveys), 'survey')}",
@@ -83,8 +91,13 @@ def _total(several: Stored) -> str:
     return headline(several).replace("Abundance", "Total", 1)
 
 
-def survey_table(surveys: Sequence[Stored]) -> Table:
-    table: Table = [("Survey", "Caught", "Occasions", "Estimate", "Lower", "Upper")]
+def model_table(models: Mapping[str, Stored]) -> TextTable:
+    rows = [(name, f"{row['weight']:.3f}", *estimate_cells(row)) for name, row in models.items()]
+    return [("Model", "Weight", "Estimate", "Lower", "Upper"), *rows]
+
+
+def survey_table(surveys: Sequence[Stored]) -> TextTable:
+    table: TextTable = [("Survey", "Caught", "Occasions", "Estimate", "Lower", "Upper")]
     for row in surveys:
         numbers = ["not fitted", "", ""] if row["status"] == "failed" else estimate_cells(row)
         table.append(
@@ -101,8 +114,8 @@ def estimate_cells(row: Stored) -> list[str]:
     return ["none" if row[k] is None else f"{row[k]:.1f}" for k in ("abundance", "lower", "upper")]
 
 
-def parameter_tables(fit: Stored, has_occasions: bool) -> list[Table]:
-    terms: Table = [(f"Term ({'logit' if has_occasions else 'log'} scale)", "Estimate", "SE")]
+def parameter_tables(fit: Stored, has_occasions: bool) -> list[TextTable]:
+    terms: TextTable = [(f"Term ({'logit' if has_occasions else 'log'} scale)", "Estimate", "SE")]
     for term, row in fit["coefficients"].items():
         if row["estimate"] is not None:
             no_error = "unbounded" if row["estimate"] else "boundary"
@@ -113,7 +126,7 @@ def parameter_tables(fit: Stored, has_occasions: bool) -> list[Table]:
                     f"{row['se']:.3g}" if row["se"] is not None else no_error,
                 )
             )
-    classes: Table = [("Class", "Share", "Probability" if has_occasions else "Rate")]
+    classes: TextTable = [("Class", "Share", "Probability" if has_occasions else "Rate")]
     classes += [
         (name, *(f"{x:.3g}" for x in row.values())) for name, row in fit.get("classes", {}).items()
     ]
@@ -130,7 +143,7 @@ def as_text(shown: Display) -> str:
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def _lines(table: Table) -> list[str]:
+def _lines(table: TextTable) -> list[str]:
     width = max(len(row[0]) for row in table)
     return [
         row[0].ljust(width) + "".join(f"{cell:>12}" for cell in row[1:]).rstrip() for row in table

@@ -20,12 +20,10 @@ from capmiss_lib.core.targets import Quotient, Target, Targeted, Total, retarget
 from capmiss_lib.design.joint import JointDesign, joint_design
 from capmiss_lib.design.starts import joint_starts
 from capmiss_lib.errors import ModelError, within_memory
-from capmiss_lib.estimation import display, notes
+from capmiss_lib.estimation import notes
 from capmiss_lib.estimation.averaged_profile import AveragedProfile
-from capmiss_lib.estimation.multi_survey import Several
+from capmiss_lib.estimation.multi_survey import MultiSurveyResult
 from capmiss_lib.estimation.parameters import Parameters
-from capmiss_lib.estimation.prediction import predict
-from capmiss_lib.estimation.result import OneModel
 from capmiss_lib.estimation.specification import Specification
 from capmiss_lib.estimation.trend import Trend, log_linear_trend
 from capmiss_lib.fast.cost import require_joint_time
@@ -38,7 +36,7 @@ UNDETERMINED = 300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JointFit(Several, OneModel):
+class JointFit(MultiSurveyResult):
     """The abundance in each of several surveys, made by `fit_jointly`."""
 
     model: str
@@ -46,14 +44,14 @@ class JointFit(Several, OneModel):
     level: float
     design: JointDesign = field(repr=False)
     _whole: Profile = field(repr=False)
-    """That of the total."""
+    """The profile of the total of all the surveys."""
     _profiles: dict[object, Profile] = field(default_factory=dict)
 
     method = "el"
 
     @property
-    def stack(self) -> Stack:
-        return self.design.stack
+    def components(self) -> list[tuple[float, "JointFit"]]:
+        return [(1.0, self)]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -74,13 +72,19 @@ class JointFit(Several, OneModel):
 
     @property
     def classes(self) -> pd.DataFrame:
-        """As for a Fit, with the mean taken over the complete records."""
+        """A mixture's classes, with their mean probabilities over the complete records."""
         copies = np.concatenate([pool.copies for pool in self.design.pools])
         return self._parameters.classes(self.design, copies / copies.sum())
 
-    def predict(self, animals: pd.DataFrame | None = None) -> pd.DataFrame:
-        """As for a Fit. New animals need a column `survey`, unless the surveys are all alike."""
-        return predict([(1.0, self.design, self._parameters)], animals, self.level)
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """β with Wald limits, a row a term, then any σ or shares."""
+        return self._parameters.table(self.level)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance matrix of the rows of `coefficients`."""
+        return self._parameters.covariance_table()
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
@@ -96,37 +100,38 @@ class JointFit(Several, OneModel):
         return *outcome, *found, *notes.about_losses("el", int(self.stack.deaths.sum()), 0, 0)
 
     def to_dict(self) -> dict[str, Any]:
-        """The stored form, ready for JSON."""
-        classes = {"classes": self.classes.to_dict("index")} if len(self.classes) else {}
-        return (
-            self._stored()
-            | classes
-            | {
-                "model": self.model,
-                "complete": self.complete,
-                "matched_on": list(self.matched_on),
-                "loglik": self.loglik,
-                "coefficients": self._parameters.stored(),
-            }
-        )
+        stored = super().to_dict()
+        if len(self.classes):
+            stored["classes"] = self.classes.to_dict("index")
+        return stored | {
+            "model": self.model,
+            "complete": self.complete,
+            "matched_on": list(self.matched_on),
+            "loglik": self.loglik,
+            "coefficients": self._parameters.stored(),
+        }
 
-    def _display(self) -> display.Display:
-        return display.of_joint(self.to_dict())
+    @property
+    def _limits(self) -> AveragedProfile:
+        return self._profile
 
-    def _total(self, chosen: Bools) -> AveragedProfile:
+    @cached_property
+    def _profile(self) -> AveragedProfile:
+        return self._profile_of_total(np.ones(len(self.stack.labels), dtype=bool))
+
+    def _profile_of_total(self, chosen: Bools) -> AveragedProfile:
         profile = self._whole
         if not chosen.all():
-            profile = self._profile(
-                chosen.tobytes(), Total(self.stack.caught, chosen, self._unseen)
-            )
+            target = Total(self.stack.caught, chosen, self._unseen)
+            profile = self._retargeted(chosen.tobytes(), target)
         variance = chosen @ self._covariance[: len(chosen), : len(chosen)] @ chosen
         se = math.sqrt(abs(variance)) if self.stack.caught @ chosen else None
-        return AveragedProfile([(1.0, profile)], [se], float(self.stack.deaths @ chosen))
+        return AveragedProfile.of_one(profile, se, float(self.stack.deaths @ chosen))
 
-    def _quotient(self, top: int, bottom: int) -> AveragedProfile:
-        seen, caught = self.stack.caught + self.stack.deaths, self.stack.caught
-        profile = self._profile((top, bottom), Quotient(seen, caught, top, bottom, self._unseen))
-        return AveragedProfile([(1.0, profile)], [None], 0.0)
+    def _profile_of_ratio(self, top: int, bottom: int) -> AveragedProfile:
+        seen = self.stack.caught + self.stack.deaths
+        target = Quotient(seen, self.stack.caught, top, bottom, self._unseen)
+        return AveragedProfile.of_one(self._retargeted((top, bottom), target), se=None, deaths=0.0)
 
     def _trend(self, places: list[int], times: Floats, sites: Sequence[str] | None) -> Trend:
         sizes = (self.stack.caught + self.stack.deaths + self._unseen)[places]
@@ -134,7 +139,8 @@ class JointFit(Several, OneModel):
             sizes, self._covariance[np.ix_(places, places)], times, self.level, sites
         )
 
-    def _profile(self, key: object, target: Target) -> Profile:
+    def _retargeted(self, key: object, target: Target) -> Profile:
+        """The profile of another quantity than the total. It is kept under `key`."""
         if key not in self._profiles:
             size = self.stack.caught.sum() + self._unseen.sum()
             part = target.n + target.locate(self._unseen)[0]
@@ -155,7 +161,7 @@ class JointFit(Several, OneModel):
 
     @cached_property
     def _covariance(self) -> Floats:
-        """Of (u, β). A survey that caught nothing is on its boundary, and has zeros."""
+        """The covariance of (u, β). A survey that caught nothing has a row of zeros."""
         beta = self._likelihood.unpack(self._whole.peak)[1]
         hessian = self._likelihood.joint.at(self._unseen, beta, None).hessian
         # In units of each u's own spread, so that a tiny u does not swamp the rest.

@@ -2,37 +2,44 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from capmiss_lib.common.arguments import as_items, normal_quantile
-from capmiss_lib.common.arrays import Bools, Floats
+from capmiss_lib.common.arrays import Bools
 from capmiss_lib.common.note import Note
 from capmiss_lib.common.progress import steps
 from capmiss_lib.core.targets import Quotient
 from capmiss_lib.errors import InputError
 from capmiss_lib.estimation.averaged_profile import AveragedProfile
-from capmiss_lib.estimation.result import Estimate, Ratio, Result
-from capmiss_lib.estimation.stored import stored_estimate, survey_row
-from capmiss_lib.estimation.trend import Trend, chosen_times
+from capmiss_lib.estimation.result import Interval, Ratio, Result, interval_of, stored_estimate
+from capmiss_lib.estimation.trend import Trend, averaged_trend, chosen_times
+from capmiss_lib.survey import Survey
 from capmiss_lib.survey.stack import Stack
 from capmiss_lib.survey.survey import group_of
 
+if TYPE_CHECKING:
+    from capmiss_lib.estimation.joint import JointFit
 
-class Several(Result):
-    """Its `abundance`, `se`, `status` and `interval` are those of the total."""
+Labels = Sequence[str] | None
+"""Some of the surveys, or None for them all."""
+
+
+class MultiSurveyResult(Result):
+    """The abundance in each of several surveys. `abundance` and `interval` describe their total."""
 
     @property
     @abstractmethod
-    def stack(self) -> Stack: ...
+    def components(self) -> Sequence[tuple[float, "JointFit"]]: ...
 
     @property
-    @abstractmethod
-    def notes(self) -> tuple[Note, ...]: ...
+    def stack(self) -> Stack:
+        return self.components[0][1].design.stack
 
     @property
     def n(self) -> int:
@@ -41,31 +48,40 @@ class Several(Result):
     @property
     def surveys(self) -> pd.DataFrame:
         """A row a label: `caught`, `abundance`, `se`, `lower` and `upper`."""
-        return self._surveys.copy()
+        labels = self.stack.labels
+        parts = (self.subtotal([label]) for label in steps(labels, "Each survey's interval"))
+        rows = [(part.n, part.abundance, part.se or math.nan, *part.interval()) for part in parts]
+        columns = ["caught", "abundance", "se", "lower", "upper"]
+        return pd.DataFrame(rows, pd.Index(labels, name="survey"), columns)
 
-    def total(self, labels: Sequence[str] | None = None) -> Estimate:
-        """The sum over these surveys, or over them all."""
-        chosen = np.full(len(self.stack.labels), labels is None)
-        chosen[
-            [self.stack.index(label) for label in ([] if labels is None else as_items(labels))]
-        ] = True
-        if not chosen.any():
+    def subtotal(self, labels: Sequence[str]) -> "Subtotal":
+        """The abundance in these surveys together, as a result of its own."""
+        places = frozenset(self.stack.index(label) for label in as_items(labels))
+        if not places:
             raise InputError("Give at least one label, or None for every survey.")
-        return self._estimate(self._total(chosen))
+        if places not in self._subtotals:
+            chosen = np.isin(np.arange(len(self.stack.labels)), list(places))
+            self._subtotals[places] = Subtotal(self, chosen, self.level)
+        return self._subtotals[places]
+
+    def total(self, labels: Sequence[str] | None = None) -> Interval:
+        """The sum over these surveys, or over them all."""
+        return interval_of(self if labels is None else self.subtotal(labels))
 
     def ratio(self, earlier: str, later: str) -> Ratio:
         """The later abundance over the earlier: ∞ after an empty survey, and NaN between two."""
-        bottom, top, caught = self.stack.index(earlier), self.stack.index(later), self.stack.caught
+        bottom, top = self.stack.index(earlier), self.stack.index(later)
         if top == bottom:
             return Ratio(1.0, 1.0, 1.0)
-        # Each limit is the upper one of a quotient, so both are searched alike.
-        z, scale = normal_quantile(self.level), Quotient.SCALE
-        lower = scale / self._quotient(bottom, top).limit(z) if caught[top] else 0.0
-        if not caught[bottom]:
-            return Ratio(math.inf if caught[top] else math.nan, lower, math.inf)
-        forward = self._quotient(top, bottom)
-        estimate = forward.estimate / scale if self.stack.surveys[top].n else 0.0
-        return Ratio(estimate, lower, forward.limit(z) / scale)
+        # Each limit is the upper limit of a quotient, so both are searched alike.
+        lower, upper = 1 / self._largest_ratio(bottom, top), self._largest_ratio(top, bottom)
+        if not self.stack.surveys[top].n:
+            estimate = 0.0 if self.stack.surveys[bottom].n else math.nan
+        elif self.stack.caught[bottom]:
+            estimate = self._quotient(top, bottom).estimate / Quotient.SCALE
+        else:
+            estimate = self._over_deaths(self.subtotal([later]).abundance, bottom)
+        return Ratio(estimate, lower, upper)
 
     def trend(self, times: Any = None, sites: Sequence[str] | None = None) -> Trend:
         """The slope of log abundance in time: exp(estimate) is the factor for a unit of it.
@@ -77,43 +93,89 @@ class Several(Result):
         places, values = chosen_times(self.stack.labels, times)
         if sites is not None and len(sites := list(map(str, as_items(sites)))) != len(places):
             raise InputError(f"Give a site for each of the {len(places)} times.")
-        return self._trend(places, values, sites)
+        trends = [(weight, fit._trend(places, values, sites)) for weight, fit in self.components]
+        return averaged_trend(trends, self.level)
 
-    @abstractmethod
-    def _total(self, chosen: Bools) -> AveragedProfile: ...
-
-    @abstractmethod
-    def _quotient(self, top: int, bottom: int) -> AveragedProfile: ...
-
-    @abstractmethod
-    def _trend(self, places: list[int], times: Floats, sites: Sequence[str] | None) -> Trend: ...
-
-    @cached_property
-    def _amount(self) -> AveragedProfile:
-        return self._total(np.ones(len(self.stack.labels), dtype=bool))
-
-    @cached_property
-    def _surveys(self) -> pd.DataFrame:
-        rows, labels = [], self.stack.labels
-        for index in steps(range(len(labels)), "Each survey's interval"):
-            amount = self._total(np.arange(len(labels)) == index)
-            estimate, lower, upper = self._estimate(amount)
-            rows.append(
-                (self.stack.surveys[index].n, estimate, amount.se or math.nan, lower, upper)
-            )
-        columns = ["caught", "abundance", "se", "lower", "upper"]
-        return pd.DataFrame(rows, pd.Index(labels, name="survey"), columns)
-
-    def _estimate(self, amount: AveragedProfile) -> Estimate:
-        z = normal_quantile(self.level)
-        # An empty survey's share of a total is 0 only to within the solver's tolerance.
-        return Estimate(round(amount.estimate, 12), amount.limit(-z), amount.limit(z))
-
-    def _stored(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
+        labelled = list(zip(self.stack.labels, self.stack.surveys, strict=True))
         surveys = [
-            survey_row(label, group_of(survey), survey, row[1:])
-            for (label, *row), survey in zip(
-                self._surveys.itertuples(), self.stack.surveys, strict=True
-            )
+            survey_row(label, group_of(survey), survey, self.subtotal([label]))
+            for label, survey in steps(labelled, "Each survey's interval")
         ]
-        return stored_estimate(self, "el") | {"surveys": surveys}
+        return super().to_dict() | {"surveys": surveys}
+
+    @cached_property
+    def _subtotals(self) -> dict[frozenset[int], "Subtotal"]:
+        return {}
+
+    def _quotient(self, top: int, bottom: int) -> AveragedProfile:
+        return AveragedProfile.of(
+            (w, fit._profile_of_ratio(top, bottom)) for w, fit in self.components
+        )
+
+    def _largest_ratio(self, top: int, bottom: int) -> float:
+        """The upper limit of ν_top / ν_bottom."""
+        if self.stack.caught[bottom]:
+            return self._quotient(top, bottom).limit(normal_quantile(self.level)) / Quotient.SCALE
+        return self._over_deaths(self.subtotal([self.stack.labels[top]]).interval()[1], bottom)
+
+    def _over_deaths(self, abundance: float, survey: int) -> float:
+        """With no survivor, a survey's likeliest size is also its least: the number that died."""
+        deaths = float(self.stack.deaths[survey])
+        return abundance / deaths if deaths else math.inf
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Subtotal(Result):
+    """The abundance in one or more of the surveys that share a model."""
+
+    whole: MultiSurveyResult
+    chosen: Bools
+    level: float
+
+    @property
+    def n(self) -> int:
+        return int((self.whole.stack.caught + self.whole.stack.deaths) @ self.chosen)
+
+    @property
+    def components(self) -> Sequence[tuple[float, "JointFit"]]:
+        return self.whole.components
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """How these surveys were read. The notes about the model are those of the `whole`."""
+        surveys = self.whole.stack.surveys
+        return tuple(note for place in np.flatnonzero(self.chosen) for note in surveys[place].notes)
+
+    @property
+    def abundance(self) -> float:
+        # An empty survey's share of a total is 0 only to within the solver's tolerance.
+        return round(super().abundance, 12)
+
+    @cached_property
+    def _limits(self) -> AveragedProfile:
+        return AveragedProfile.of(
+            (weight, fit._profile_of_total(self.chosen)) for weight, fit in self.components
+        )
+
+
+def part_of(result: Result, labels: Labels) -> Result:
+    """The abundance in these surveys, if the result is of several; or else the result itself."""
+    if labels is not None and isinstance(result, MultiSurveyResult):
+        return result.subtotal(labels)
+    return result
+
+
+def survey_row(
+    label: str, group: Mapping[str, str], survey: Survey | None, result: Result | None
+) -> dict[str, Any]:
+    """The stored form of one of several surveys. None is what could not be read, or fitted."""
+    facts = {"n": survey and survey.n, "occasions": survey and survey.occasions}
+    return named_row(label, group, facts | stored_estimate(result))
+
+
+def named_row(label: str, group: Mapping[str, str], facts: dict[str, Any]) -> dict[str, Any]:
+    """The facts after the label and the `by` values. A column that shares a key gains " (by)"."""
+    taken = {"season", *facts, "model", "method", "level", "complete", "ratio", "message"}
+    by = {f"{name} (by)" if name in taken else name: value for name, value in group.items()}
+    return {"season": label} | by | facts

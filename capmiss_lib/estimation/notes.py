@@ -9,7 +9,6 @@ from capmiss_lib.common.arguments import normal_quantile
 from capmiss_lib.common.arrays import Floats
 from capmiss_lib.common.note import Note
 from capmiss_lib.common.text import counted, listing, place
-from capmiss_lib.core.chao import chao_bound
 from capmiss_lib.core.comparators import WaldEstimate
 from capmiss_lib.core.likelihood import SEARCH_LIMIT
 from capmiss_lib.core.profile import Profile
@@ -104,9 +103,10 @@ def about_peaks(profile: Profile, z: float, deaths: int) -> Iterator[Note]:
             where = "at the far end of the search"
         between = np.geomspace(n + peak.unseen, n + other.unseen, 14)[1:-1]
         gap = profile.curve(np.maximum(between, n)).max() > z**2
+        spanned = "both, and a gap that the data rules out" if gap else "both"
         yield Note(
             f"The likelihood has a second peak {where}, with other coefficients, that fits almost "
-            f"as well. The interval spans both{', and a gap that the data rules out' * int(gap)}.",
+            f"as well. The interval spans {spanned}.",
             "second_peak",
         )
     elif others and profile.starts.has_plateau and peak.unseen >= PLATEAU * n:
@@ -222,34 +222,6 @@ def _outliers(design: Design | JointDesign, describe: Describe) -> Iterator[Note
                     f"outlier: the rest run from {rest[0]:g} to {rest[-1]:g}. Check it for a typo.",
                     "outlier",
                 )
-
-
-def about_bound(design: Design, estimate: float, upper: float, deaths: int) -> Iterator[Note]:
-    """Chao's bound above the upper limit is a warning, unless something else explains it."""
-    if not design.has_chao_bound:
-        return
-    frequencies, K = design.survey.frequencies, design.survey.occasions
-    bound, adjusted = (chao_bound(frequencies, adjust) + deaths for adjust in (False, bool(K)))
-    if bound <= upper:
-        return
-    exceeds = f"Chao's lower bound, {bound:,.1f}, exceeds the upper limit"
-    if adjusted < (estimate + upper) / 2:
-        yield Note(
-            f"{exceeds}, but its formula assumes many occasions. Adjusted for {K} occasions it is "
-            f"{adjusted:,.1f}, which agrees with the fit.",
-            "chao_few_occasions",
-        )
-        return
-    exceeds += f" (adjusted for {K} occasions it is {adjusted:,.1f})" if K else ""
-    other = "some are recorded only once for another reason, which makes it too large"
-    if BEHAVIOUR in design.formula.variables:
-        other = "trap-shy animals have inflated the bound"
-    yield Note(
-        f"{exceeds}. Either animals differ in catchability in ways that the model leaves out, "
-        f"which makes the estimate too small, or {other}.",
-        "chao",
-        "warning",
-    )
 
 
 def about_parameters(parameters: Parameters) -> Iterator[Note]:

@@ -55,22 +55,32 @@ def compare(
     return comparison(fit_in_common(survey, as_names(models, "models"), method, strata, level))
 
 
-def comparison(fits: Sequence[Fit | JointFit]) -> pd.DataFrame:
-    loglik = np.array([result.loglik for result in fits])
-    parameters = np.array([_parameters(result.design) for result in fits])
-    aic = 2 * parameters - 2 * loglik
+def aic_of(fit: Fit | JointFit) -> float:
+    assert fit.loglik is not None
+    return 2 * _parameters(fit.design) - 2 * fit.loglik
+
+
+def akaike_weights(fits: Sequence[Fit | JointFit]) -> Floats:
+    aic = np.array([aic_of(fit) for fit in fits])
     support = np.exp((aic.min() - aic) / 2)
+    return support / support.sum()
+
+
+def comparison(fits: Sequence[Fit | JointFit]) -> pd.DataFrame:
+    """The table of `compare`, for fits that are already on common records and cells."""
+    parameters = np.array([_parameters(fit.design) for fit in fits])
+    aic = np.array([aic_of(fit) for fit in fits])
     spare = fits[0].design.survey.n - parameters - 1
     correction = 2 * parameters * (parameters + 1) / np.maximum(spare, 1)
     return pd.DataFrame(
         {
             "model": [result.model for result in fits],
             "parameters": parameters,
-            "loglik": loglik,
+            "loglik": [result.loglik for result in fits],
             "aic": aic,
             "aicc": np.where(spare > 0, aic + correction, np.inf),
             "delta_aic": aic - aic.min(),
-            "weight": support / support.sum(),
+            "weight": akaike_weights(fits),
             "abundance": [result.abundance for result in fits],
             "lower": [result.interval()[0] for result in fits],
             "upper": [result.interval()[1] for result in fits],
@@ -132,6 +142,18 @@ def fit_in_common(
     common = common_strata(animals, models, as_names(strata, "strata"))
     asked = [Specification(model, method, common, level) for model in models]
     return [fit_stack(stack, a) if stack else a.fit(animals) for a in steps(asked, "Models")]
+
+
+def refit(fit: Fit | JointFit, model: str, strata: Sequence[str] | None = None) -> Fit | JointFit:
+    """Another model of the same survey or surveys, by the same method.
+
+    Unless other `strata` are given, it has the same complete records and cells, provided that it
+    names no new covariate.
+    """
+    if strata is None:
+        strata = common_strata(fit.design.survey, [fit.model], fit.strata)
+    asked = Specification(model, fit.method, strata, fit.level)
+    return asked.fit(fit.survey) if isinstance(fit, Fit) else fit_stack(fit.stack, asked)
 
 
 def common_strata(survey: Survey, models: Sequence[str], strata: Sequence[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""The result of a fit."""
+"""One model fitted to one survey."""
 
 import math
 from dataclasses import dataclass, field
@@ -20,17 +20,16 @@ from capmiss_lib.core.solver import stretched_derivatives, uphill_inverse
 from capmiss_lib.design.design import Design
 from capmiss_lib.design.formula import MIXTURE
 from capmiss_lib.errors import InputError, ModelError
-from capmiss_lib.estimation import display, notes
+from capmiss_lib.estimation import notes
 from capmiss_lib.estimation.averaged_profile import AveragedProfile
+from capmiss_lib.estimation.lower_bound import about_bound
 from capmiss_lib.estimation.parameters import Parameters, finite
-from capmiss_lib.estimation.prediction import predict
-from capmiss_lib.estimation.result import OneModel
-from capmiss_lib.estimation.stored import FORMAT
+from capmiss_lib.estimation.result import FORMAT, Limits, Result, stored_estimate
 from capmiss_lib.survey import Survey
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(OneModel):
+class Fit(Result):
     """An estimate of abundance, made by `fit`."""
 
     survey: Survey
@@ -50,24 +49,23 @@ class Fit(OneModel):
     @property
     def chances(self) -> FittedChances:
         """The capture model at its estimate."""
-        self._require_finite()
+        if math.isinf(self.abundance):
+            raise ModelError("With no finite estimate there are no fitted capture probabilities.")
         return FittedChances(self._model, self._beta, self._design.distinct.label)
 
     @property
-    def abundance(self) -> float:
-        """ν̂, deaths in the trap included; ∞ where there is no finite estimate."""
-        return self._solution.estimate + self.survey.deaths
+    def components(self) -> list[tuple[float, "Fit"]]:
+        return [(1.0, self)]
 
     @property
-    def se(self) -> float | None:
-        """The standard error of ν̂; None on the boundary or with no finite estimate."""
-        solution = self._solution
-        if math.isinf(solution.estimate):
-            return None
-        if isinstance(solution, WaldEstimate):
-            return solution.se
-        unseen = solution.peak.unseen
-        return (unseen + 0.5) * math.sqrt(self._covariance[0, 0]) if unseen else None
+    def coefficients(self) -> pd.DataFrame:
+        """β with Wald limits, a row a term, then any σ or shares; NaN with no finite estimate."""
+        return self._parameters.table(self.level)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance matrix of the rows of `coefficients`."""
+        return self._parameters.covariance_table()
 
     @property
     def loglik(self) -> float | None:
@@ -90,7 +88,7 @@ class Fit(OneModel):
 
     def profile(self, abundance: Any = None) -> pd.DataFrame:
         """The ratio R′(ν) at these values of ν, or on a grid that spans the interval."""
-        profile, deaths = self._profile("a profile"), self.survey.deaths
+        profile, deaths = self._solved("a profile"), self.survey.deaths
         n, most = profile.likelihood.n, profile.likelihood.most_unseen
         if abundance is None:
             z = normal_quantile(self.level)
@@ -108,38 +106,29 @@ class Fit(OneModel):
     @property
     def classes(self) -> pd.DataFrame:
         """A mixture's classes: the `share` of each, and its mean `probability` of first capture."""
-        return self._parameters.classes(self._design, self._profile("classes").peak.weights)
-
-    def predict(self, animals: pd.DataFrame | None = None) -> pd.DataFrame:
-        """The chances of `capture`, `recapture` and being `ever_caught`, each with its limits.
-
-        A row for each of the `animals`, or else for each complete record. Chances that vary by
-        occasion are averaged over them, unless a column `time` names one.
-        """
-        self._require_finite()
-        return predict([(1.0, self._design, self._parameters)], animals, self.level)
+        return self._parameters.classes(self._design, self._solved("classes").peak.weights)
 
     @property
     def weights(self) -> pd.Series:
         """p̂_i, the share of the population that each complete record stands for."""
         index = self._design.survey.covariates.index[self._design.complete]
-        weights = self._design.distinct.spread(self._profile("weights").peak.weights)
+        weights = self._design.distinct.spread(self._solved("weights").peak.weights)
         return pd.Series(weights, index, name="weight")
 
     def expected_frequencies(self, most: int) -> Floats:
         """ν̂ γ̂_k for 1, 2, …, `most` captures; the last is "or more"."""
-        peak = self._profile("expected frequencies").peak
+        peak = self._solved("expected frequencies").peak
         chances = self._model.frequencies(peak.beta, most)
         return (self._design.survey.n + peak.unseen) * chances[1:] @ peak.weights
 
     def require_likelihood(self, wanted: str) -> None:
         """Refuse IPW and MI for a purpose that needs a likelihood."""
-        self._profile(wanted)
+        self._solved(wanted)
 
     @property
     def cells(self) -> pd.DataFrame:
         """The never-caught animals and each cell of incomplete records, with its γ̂."""
-        peak, design = self._profile("cells").peak, self._design.by_history()
+        peak, design = self._solved("cells").peak, self._design.by_history()
         survey, rows = design.survey, design.cells.example
         captures = np.append(0, survey.captures[rows])
         known = [[c.describe(r) for c in design.cells.matched_on if c.known[r]] for r in rows]
@@ -167,7 +156,7 @@ class Fit(OneModel):
             found += notes.about_peaks(solution, normal_quantile(self.level), deaths)
         else:
             found += notes.about_wald(design, solution, normal_quantile(self.level), deaths)
-        found += notes.about_bound(design, self.abundance, upper, deaths)
+        found += about_bound(design, self.abundance, upper, deaths)
         found += notes.about_data(design, design.survey.describe_animal, design.cells.matched_on)
         found += notes.about_parameters(self._parameters)
         without_donor = solution.without_donor if isinstance(solution, WaldEstimate) else 0
@@ -187,9 +176,7 @@ class Fit(OneModel):
         return lower + self.survey.deaths, upper + self.survey.deaths
 
     def to_dict(self) -> dict[str, Any]:
-        """The stored form, ready for JSON. `status` and `notes` explain each None."""
-        lower, upper = self.interval()
-        return {
+        stored = {
             "format": FORMAT,
             "n": self.n,
             "complete": self.complete,
@@ -199,24 +186,17 @@ class Fit(OneModel):
             "method": self.method,
             "level": self.level,
             "seed": self.seed,
-            "status": self.status,
-            "abundance": finite(self.abundance),
-            "se": finite(self.se),
-            "lower": finite(lower),
-            "upper": finite(upper),
+            **stored_estimate(self),
             "loglik": finite(self.loglik),
             "coefficients": self._parameters.stored(),
             "notes": [str(note) for note in self.notes],
-        } | (
-            {"classes": self.classes.to_dict("index")}
-            if MIXTURE in self._design.formula.wrappers
-            else {}
-        )
+        }
+        if MIXTURE in self._design.formula.wrappers:
+            stored["classes"] = self.classes.to_dict("index")
+        return stored
 
-    def _display(self) -> display.Display:
-        return display.of_fit(self.to_dict())
-
-    def _profile(self, wanted: str) -> Profile:
+    def _solved(self, wanted: str) -> Profile:
+        """The solver's profile. `wanted` says what it is needed for, in case there is none."""
         if isinstance(self._solution, WaldEstimate):
             raise ModelError(
                 f"The method '{self.method}' has no likelihood, so it cannot give {wanted}. "
@@ -224,20 +204,22 @@ class Fit(OneModel):
             )
         return self._solution
 
-    def _require_finite(self) -> None:
-        if math.isinf(self.abundance):
-            raise ModelError("With no finite estimate there are no fitted chances of capture.")
+    @cached_property
+    def _limits(self) -> Limits:
+        if isinstance(self._solution, WaldEstimate):
+            return self._solution._replace(estimate=self._solution.estimate + self.survey.deaths)
+        return self._profile
 
-    @property
-    def _amount(self) -> AveragedProfile:
-        return AveragedProfile([(1.0, self._profile("an average"))], [self.se], self.survey.deaths)
-
-    def _limit(self, z: float) -> float:
-        return self._solution.limit(z) + self.survey.deaths
+    @cached_property
+    def _profile(self) -> AveragedProfile:
+        profile, se = self._solved("an average"), None
+        if profile.peak.unseen and math.isfinite(profile.estimate):
+            se = (profile.peak.unseen + 0.5) * math.sqrt(self._covariance[0, 0])
+        return AveragedProfile.of_one(profile, se, self.survey.deaths)
 
     @property
     def _model(self) -> CaptureModel:
-        """The design's, unless the search had to refine it."""
+        """The design's capture model, unless the search had to refine it."""
         solution = self._solution
         model = getattr(getattr(solution, "likelihood", None), "model", None)
         return model if isinstance(model, CaptureModel) else self._design.model
@@ -249,7 +231,7 @@ class Fit(OneModel):
 
     @cached_property
     def _covariance(self) -> Floats:
-        """Of (t, β), from the profile's Hessian. On the boundary t is fixed, and has zeros."""
+        """The covariance of (t, β). On the boundary t is fixed, and its row is zero."""
         solution = self._solution
         if isinstance(solution, WaldEstimate):
             return np.pad(solution.covariance, (1, 0))
@@ -261,8 +243,8 @@ class Fit(OneModel):
     @cached_property
     def _parameters(self) -> Parameters:
         known = 1.0 if math.isfinite(self.abundance) else math.nan
-        estimates = known * self._beta, known * self._covariance[1:, 1:]
-        return Parameters(self._design.terms, self._design.to_terms, self._model, *estimates)
+        beta, covariance = known * self._beta, known * self._covariance[1:, 1:]
+        return Parameters(self._design.terms, self._design.to_terms, self._model, beta, covariance)
 
 
 def check_fitted(fit: object) -> Fit:

@@ -28,8 +28,15 @@ class Trend(NamedTuple):
 
     @classmethod
     def of(cls, estimate: float, se: float, level: float) -> "Trend":
-        reach = normal_quantile(level) * se
-        return cls(*map(float, (estimate, estimate - reach, estimate + reach, se)))
+        estimate, half_width = float(estimate), float(normal_quantile(level) * se)
+        return cls(estimate, estimate - half_width, estimate + half_width, float(se))
+
+
+def averaged_trend(weighted: Sequence[tuple[float, Trend]], level: float) -> Trend:
+    """The weighted mean of the models' slopes. Its variance includes that between the models."""
+    mean = sum(weight * trend.estimate for weight, trend in weighted)
+    variance = sum(w * (trend.se**2 + (trend.estimate - mean) ** 2) for w, trend in weighted)
+    return Trend.of(mean, variance**0.5, level)
 
 
 def chosen_times(labels: Sequence[str], times: Any) -> tuple[list[int], Floats]:
@@ -37,10 +44,8 @@ def chosen_times(labels: Sequence[str], times: Any) -> tuple[list[int], Floats]:
     if hasattr(times, "items"):
         for label, _ in times.items():
             require_known(str(label), labels, "survey")
-        places, times = (
-            [labels.index(str(k)) for k, _ in times.items()],
-            [t for _, t in times.items()],
-        )
+        places = [labels.index(str(label)) for label, _ in times.items()]
+        times = [time for _, time in times.items()]
     else:
         places = list(range(len(labels)))
     values = as_numbers(places if times is None else times, "the times", -1e15, 1e15)

@@ -121,7 +121,7 @@ def table_2(study: Study, swap: bool = True) -> pd.DataFrame:
     return table[["side", "level", *SETTING, *columns]]
 
 
-def in_batches(cells: pd.DataFrame, rows: Sequence[str], across: str) -> pd.DataFrame:
+def side_by_side(cells: pd.DataFrame, rows: Sequence[str], across: str) -> pd.DataFrame:
     """Cells of `table_1` or `table_2` as text for reading, with a star where |z| > 2.
 
     Each value of `across` gets three columns. Every row and column has its own label, since

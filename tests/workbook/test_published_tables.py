@@ -46,7 +46,7 @@ def test_z_allows_for_the_error_of_both_studies():
     assert published.table_1(study)["z"][0] == pytest.approx(-25.37 / 2, rel=1e-3)
     cells = published.table_2(study).query("side == 'both' and level == 0.95")
     assert cells["z"].item() == pytest.approx(-4.68 / np.sqrt(92.34 * 7.66 * 2 / 5000))
-    text = published.in_batches(cells, ["scenario"], across="method")
+    text = published.side_by_side(cells, ["scenario"], across="method")
     assert text.to_dict("index") == {
         "A": {"EL ± error": "90.00 ± 0.42", "published": "94.68", "z": "* -8.8"}
     }
