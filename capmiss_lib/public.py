@@ -6,6 +6,7 @@ from capmiss_lib.diagnostics.frequencies import check_fit
 from capmiss_lib.diagnostics.groups import abundance_by_group
 from capmiss_lib.diagnostics.influence import influence
 from capmiss_lib.diagnostics.sensitivity import sensitivity
+from capmiss_lib.diagnostics.verdict import assess
 from capmiss_lib.errors import CapmissError
 from capmiss_lib.estimation.averaging import average
 from capmiss_lib.estimation.change import abundance_ratio
@@ -27,6 +28,7 @@ __all__ = [
     "Survey",
     "abundance_by_group",
     "abundance_ratio",
+    "assess",
     "average",
     "check_closure",
     "check_fit",

@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from capmiss_lib.common.arrays import Bools, Floats, Ints
+from capmiss_lib.diagnostics.sequential import rejects
 from capmiss_lib.errors import ModelError
 from capmiss_lib.estimation.single import Fit
 from capmiss_lib.survey.survey import Survey, check_survey
@@ -32,29 +35,58 @@ def check_closure(survey: Survey | Fit) -> ClosureCheck:
         raise ModelError("The closure test needs occasions, and this survey is in continuous time.")
     if survey.histories is None:
         raise ModelError("The closure test needs capture histories, and this survey has counts.")
-    K, histories = survey.occasions, survey.histories
-    span = K - 1 - histories[:, ::-1].argmax(axis=1) - histories.argmax(axis=1)
-
-    # One capture has no span, and K captures can have only one.
-    k = np.flatnonzero(survey.frequencies) + 1
-    k = k[(k > 1) & (k < K)]
-    if len(k) == 0:
+    spans = _spans(survey.histories)
+    if len(spans.captures) == 0:
         raise ModelError(
             "The closure test needs animals that were caught more than once but not every time."
         )
-    animals = survey.frequencies[k - 1]
-    observed = np.bincount(survey.captures, span)[k] / animals
+    return ClosureCheck(
+        spans.statistic, float(ndtr(spans.statistic)), pd.DataFrame(spans._asdict())
+    )
+
+
+def fails_closure(fit: Fit, runs: int, seed: int, level: float) -> bool:
+    """Whether the spans are too short at this level, among surveys simulated from the fit.
+
+    The normal approximation mistakes a response to capture for animals that come and go. The
+    simulation does not, provided that the fitted model has that response. It needs no refit.
+    """
+    observed = check_closure(fit).statistic
+    weights, size = fit.weights.to_numpy(), round(fit.abundance - fit.survey.deaths)
+    rng = np.random.default_rng(seed)
+
+    def simulated_statistic() -> float:
+        records = rng.choice(len(weights), size, p=weights / weights.sum())
+        histories = fit.chances.draw(records, 1.0, rng).histories
+        assert histories is not None
+        return _spans(histories).statistic
+
+    return rejects(-observed, (-simulated_statistic() for _ in range(runs)), runs, level)
+
+
+class _Spans(NamedTuple):
+    """The mean time from first to last capture, for the animals caught each number of times."""
+
+    captures: Ints
+    animals: Ints
+    observed: Floats
+    expected: Floats
+    se: Floats
+
+    @property
+    def statistic(self) -> float:
+        if len(self.captures) == 0:
+            return math.nan
+        return float((self.observed - self.expected).sum()) / math.sqrt(self.se @ self.se)
+
+
+def _spans(histories: Bools) -> _Spans:
+    K, captures = histories.shape[1], histories.sum(axis=1)
+    span = K - 1 - histories[:, ::-1].argmax(axis=1) - histories.argmax(axis=1)
+    # One capture has no span, and K captures can have only one.
+    k, animals = np.unique(captures[(captures > 1) & (captures < K)], return_counts=True)
+    observed = np.bincount(captures, span)[k] / animals
     # The mean and variance of the range of k occasions drawn at random from K.
     expected = (k - 1) * (K + 1) / (k + 1)
-    variance = 2 * (K - k) * (k - 1) * (K + 1) / ((k + 2) * (k + 1) ** 2) / animals
-    statistic = float((observed - expected).sum()) / math.sqrt(variance.sum())
-    table = pd.DataFrame(
-        {
-            "captures": k,
-            "animals": animals,
-            "observed": observed,
-            "expected": expected,
-            "se": np.sqrt(variance),
-        }
-    )
-    return ClosureCheck(statistic, float(ndtr(statistic)), table)
+    variance = 2 * (K - k) * (k - 1) * (K + 1) / ((k + 2) * (k + 1) ** 2)
+    return _Spans(k, animals, observed, expected, np.sqrt(variance / animals))

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import kl_div
 
 from capmiss_lib.common.arrays import Floats, Ints
+from capmiss_lib.diagnostics.sequential import rejects
 from capmiss_lib.errors import ModelError
 from capmiss_lib.estimation.single import Fit
 from capmiss_lib.simulation.bootstrap import Bootstrap
@@ -27,23 +28,10 @@ class FitCheck:
 
 def check_fit(fit: Fit, runs: int = 199, seed: int = 0, workers: int = 1) -> FitCheck:
     """Compare the capture frequencies with ν̂ γ̂_k, and calibrate by simulating from the fit."""
-    # One search will do: rival peaks differ in the unseen animals, not in the frequencies.
-    bootstrap = Bootstrap.of(fit, thorough=False)
-    design, needed = fit.design, 3 + fit.design.formula.extras
-    if design.states.is_removal:
-        raise ModelError("In removal sampling every animal is caught once, so there is no check.")
-    if design.survey.occasions and len(design.states.occasions) < needed:
-        raise ModelError(
-            f"With {'two' if needed == 3 else needed - 1} occasions any such model fits the "
-            "frequencies, so there is no check."
-        )
-
-    def simulated_deviance(refit: Fit, _: object) -> float:
-        return deviance(*frequencies(refit))
-
+    bootstrap = _bootstrap(fit)
     observed, expected = frequencies(fit)
     statistic = deviance(observed, expected)
-    simulated = np.array(bootstrap.measure(simulated_deviance, math.nan, runs, seed, workers))
+    simulated = np.array(bootstrap.measure(_simulated_deviance, math.nan, runs, seed, workers))
     failed = int(np.isnan(simulated).sum())
     if failed > runs / 2:
         raise ModelError(
@@ -54,6 +42,30 @@ def check_fit(fit: Fit, runs: int = 199, seed: int = 0, workers: int = 1) -> Fit
     captures = np.arange(1, len(observed) + 1)
     table = pd.DataFrame({"captures": captures, "observed": observed, "expected": expected})
     return FitCheck(statistic, p_value, runs, failed, table)
+
+
+def fails_fit_check(fit: Fit, runs: int, seed: int, level: float) -> bool:
+    """Whether `check_fit` would give p ≤ `level`. It stops simulating once that is ruled out."""
+    simulated = _bootstrap(fit).in_turn(_simulated_deviance, math.nan, runs, seed)
+    return rejects(deviance(*frequencies(fit)), simulated, runs, level)
+
+
+def _bootstrap(fit: Fit) -> Bootstrap:
+    # One search will do: rival peaks differ in the unseen animals, not in the frequencies.
+    bootstrap = Bootstrap.of(fit, thorough=False)
+    design, needed = fit.design, 3 + fit.design.formula.extras
+    if design.states.is_removal:
+        raise ModelError("In removal sampling every animal is caught once, so there is no check.")
+    if design.survey.occasions and len(design.states.occasions) < needed:
+        raise ModelError(
+            f"With {'two' if needed == 3 else needed - 1} occasions any such model fits the "
+            "frequencies, so there is no check."
+        )
+    return bootstrap
+
+
+def _simulated_deviance(refit: Fit, _population: object) -> float:
+    return deviance(*frequencies(refit))
 
 
 def deviance(observed: Ints, expected: Floats) -> float:

@@ -1,6 +1,7 @@
 """The parametric bootstrap: a fit repeated on surveys that are simulated from it."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from capmiss_lib.errors import CapmissError, attempt, attempt_each
 from capmiss_lib.estimation.single import Fit
 from capmiss_lib.estimation.specification import ROOM, Specification
 from capmiss_lib.simulation.from_fit import scenario_of
-from capmiss_lib.simulation.parallel import repeat
+from capmiss_lib.simulation.parallel import generator, repeat
 from capmiss_lib.simulation.scenario import Columns, Scenario
 from capmiss_lib.simulation.sources import true_size
 
@@ -36,13 +37,25 @@ class Bootstrap(NamedTuple):
         self, statistic: Callable[[Fit, Columns], T], failure: T, runs: int, seed: int, workers: int
     ) -> list[T]:
         """The statistic of each run's fit and true population, or `failure` if it has no fit."""
-
-        def batch(rngs: Sequence[np.random.Generator]) -> Iterator[T]:
-            for some in slices(len(rngs), ROOM / self.size):
-                draws = [attempt(self.scenario.draw, self.size, rng) for rng in rngs[some]]
-                surveys = attempt_each(lambda draw: draw.survey, draws)
-                fits = self.specification.estimates(surveys, self.thorough)
-                found = attempt_each(lambda fit, draw: statistic(fit, draw.population), fits, draws)
-                yield from (failure if isinstance(each, CapmissError) else each for each in found)
-
+        batch = partial(self._batch, statistic, failure)
         return repeat([(batch, ())], runs, seed, workers, batched=True)[0]
+
+    def in_turn(
+        self, statistic: Callable[[Fit, Columns], T], failure: T, runs: int, seed: int
+    ) -> Iterator[T]:
+        """The same values as `measure`, but each is simulated only when it is asked for."""
+        for number in range(runs):
+            yield from self._batch(statistic, failure, [generator(seed, (), number)])
+
+    def _batch(
+        self,
+        statistic: Callable[[Fit, Columns], T],
+        failure: T,
+        rngs: Sequence[np.random.Generator],
+    ) -> Iterator[T]:
+        for some in slices(len(rngs), ROOM / self.size):
+            draws = [attempt(self.scenario.draw, self.size, rng) for rng in rngs[some]]
+            surveys = attempt_each(lambda draw: draw.survey, draws)
+            fits = self.specification.estimates(surveys, self.thorough)
+            found = attempt_each(lambda fit, draw: statistic(fit, draw.population), fits, draws)
+            yield from (failure if isinstance(each, CapmissError) else each for each in found)

@@ -1,0 +1,129 @@
+"""The candidate models: those that the user asked for, and their standard rivals.
+
+The rivals are added in two steps. First the best of the user's models gains each term of the
+capture history. Then the best model so far gains each term for unobserved heterogeneity and for
+one-inflation. All are fitted to the same complete records and cells, so that their AICs compare.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from capmiss_lib.core.search import FEW_FOR_CLASSES
+from capmiss_lib.design.formula import INFLATED_ALL, INFLATED_CAUGHT, MIXTURE, RANDOM
+from capmiss_lib.errors import CapmissError
+from capmiss_lib.estimation.averaging import Average, JointAverage, average_of
+from capmiss_lib.estimation.joint import JointFit
+from capmiss_lib.estimation.selection import aic_of, refit
+from capmiss_lib.estimation.single import Fit
+
+TIME, BEHAVIOUR = "time", "behaviour"
+OF_THE_HISTORY = TIME, BEHAVIOUR
+HETEROGENEITY = RANDOM, MIXTURE
+INFLATION = INFLATED_ALL, INFLATED_CAUGHT
+
+# Nobody asked for a rival, so none may take minutes. The limits rest on sizes and not on a clock,
+# so that every computer tries the same models.
+MOST_SLOPES = 15
+MOST_WORK = 2_000_000
+"""Complete records × cells × states × terms."""
+WIDE_SEARCH = 30
+"""How many times the work grows when few recaptures call for a wide search."""
+TOO_SLOW = "It would take too long to fit unasked. To try it, add it to the models."
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    fits: Sequence[Fit | JointFit]
+    """The user's models first."""
+    refused: Mapping[str, str]
+    """Each model that does not apply or could not be fitted → the reason."""
+
+    @cached_property
+    def ranked(self) -> list[Fit | JointFit]:
+        """The fits in order of AIC, the best first."""
+        return sorted(self.fits, key=aic_of)
+
+    @cached_property
+    def average(self) -> Average | JointAverage:
+        return average_of(self.ranked)
+
+    @property
+    def added_terms(self) -> list[str]:
+        """The standard terms that some candidate has, and the first model has not."""
+        present = set().union(*(_terms(fit.model) for fit in self.fits)) - _terms(
+            self.fits[0].model
+        )
+        return [term for term in (*OF_THE_HISTORY, *HETEROGENEITY, *INFLATION) if term in present]
+
+    def adding(self, model: str) -> "Candidates":
+        """These candidates and one more, unless an equal one is among them."""
+        if any(_terms(model) == _terms(fit.model) for fit in self.fits):
+            return self
+        try:
+            return replace(self, fits=[*self.fits, refit(self.fits[0], model)])
+        except CapmissError as error:
+            return self.refusing(model, str(error))
+
+    def refusing(self, model: str, why: str) -> "Candidates":
+        if any(_terms(model) == _terms(fit.model) for fit in self.fits):
+            return self
+        return replace(self, refused={**self.refused, model: why})
+
+
+def with_rivals(asked: Candidates) -> Candidates:
+    """The user's models, which are on common records already, and their standard rivals."""
+    candidates, best = asked, asked.ranked[0]
+    present = {variable.kind for variable in best.design.formula.variables}
+    for term in (term for term in OF_THE_HISTORY if term not in present):
+        if _work(best) * (best.design.survey.occasions or 1) > MOST_WORK:
+            candidates = candidates.refusing(_plus(best.model, term), TOO_SLOW)
+        else:
+            candidates = candidates.adding(_plus(best.model, term))
+
+    so_far = candidates.ranked
+    candidates = candidates.adding(so_far[0].design.formula.plain)
+    for term in HETEROGENEITY:
+        candidates = _added_to_best(candidates, term, so_far)
+    # Inflation needs a count model.
+    of_counts = [fit for fit in so_far if not fit.design.formula.needs_histories]
+    for term in INFLATION:
+        candidates = _added_to_best(candidates, term, of_counts or so_far)
+    return candidates
+
+
+def _added_to_best(
+    candidates: Candidates, term: str, ranked: Sequence[Fit | JointFit]
+) -> Candidates:
+    """Add the term to the first of the `ranked` models that is small enough to take it."""
+    for fit in ranked:
+        model = _plus(fit.design.formula.plain, term)
+        if _is_small(fit):
+            return candidates.adding(model)
+        if fit is ranked[0]:
+            candidates = candidates.refusing(model, TOO_SLOW)
+    return candidates
+
+
+def _plus(model: str, term: str) -> str:
+    model = model.strip().removeprefix("~").strip()
+    return term if model == "1" else f"{model} + {term}"
+
+
+def _terms(model: str) -> set[str]:
+    """The parts of a sum, whatever their order, spacing and spelling."""
+    text = "".join(model.casefold().split()).removeprefix("~").replace("behavior", BEHAVIOUR)
+    return set(text.split("+")) - {"1"}
+
+
+def _is_small(fit: Fit | JointFit) -> bool:
+    slopes = [term for term in fit.design.terms if not term.startswith(f"{TIME}[")]
+    recaptured = (fit.design.survey.captures[fit.design.complete] > 1).sum()
+    work = _work(fit) * (WIDE_SEARCH if recaptured <= FEW_FOR_CLASSES else 1)
+    return len(slopes) <= MOST_SLOPES and work <= MOST_WORK
+
+
+def _work(fit: Fit | JointFit) -> int:
+    cells = len(fit.design.cells.sizes) if isinstance(fit, Fit) else 0
+    return math.prod(fit.design.z.shape) * (1 + cells)

@@ -1,0 +1,130 @@
+"""The wording of a verdict, for a reader who is no statistician. The rules are in `verdict`."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from capmiss_lib.common.note import Note
+from capmiss_lib.common.text import percent
+from capmiss_lib.design.formula import INFLATED_ALL, INFLATED_CAUGHT, MIXTURE, RANDOM, Formula
+from capmiss_lib.diagnostics.candidates import TOO_SLOW
+from capmiss_lib.estimation.result import leading_fit
+
+if TYPE_CHECKING:
+    from capmiss_lib.diagnostics.verdict import Assessment
+
+TITLES = {
+    "supported": "Supported",
+    "model_uncertain": "Model uncertain",
+    "unreliable": "Unreliable",
+}
+
+_DIFFER = "some animals are easier to catch than others for reasons that were not measured"
+_ONCE = "more animals were caught exactly once than chance would explain"
+_DEPARTURES = {
+    "time": "capture was easier on some occasions than on others",
+    "behaviour": "a first capture changed how easily an animal was caught again",
+    RANDOM: _DIFFER,
+    MIXTURE: _DIFFER,
+    INFLATED_ALL: _ONCE,
+    INFLATED_CAUGHT: _ONCE,
+}
+"""Each term that a rival may add → what it means if the data favours it."""
+
+
+def in_one_line(judged: "Assessment") -> str:
+    title, level = TITLES[judged.verdict], percent(judged.headline.level)
+    if judged.quote is None:
+        return f"{title}: quote no estimate, only the {judged.headline.n:,} animals caught"
+    estimate, lower, upper = judged.quote
+    if math.isinf(upper):
+        return f"{title}: at least {lower:.1f}, the lower limit of the {level} interval"
+    if estimate is None:
+        return f"{title}: from {lower:.1f} to {upper:.1f}, {level} interval"
+    return f"{title}: {estimate:.1f} [{lower:.1f}, {upper:.1f}], {level} interval"
+
+
+def for_verdict(judged: "Assessment") -> Iterator[Note]:
+    """At most three sentences: why the verdict was given, and what to do next."""
+    if judged.closure.outcome == "failed":
+        yield Note(
+            "Each animal's captures are bunched in time, so animals probably arrived or left "
+            "during the survey, and the method needs a population that does not change.",
+            "not_closed",
+            "warning",
+        )
+        yield Note(
+            "Analyse a shorter run of occasions, or use a method for open populations.", "advice"
+        )
+    elif judged.fit_check.outcome == "failed":
+        yield Note(
+            "No model that was tried explains how many animals were caught once, twice and so on.",
+            "poor_fit",
+            "warning",
+        )
+        yield Note(
+            "Check that the survey was short enough for no animal to arrive or leave, and that the "
+            "file has no misread tags or mixed species.",
+            "advice",
+        )
+        if slow := [model for model, why in judged.candidates.refused.items() if why == TOO_SLOW]:
+            text = f"An analyst could also try the model '{slow[0]}', which is slow to fit."
+            yield Note(text, "advice")
+    elif judged.has_better_model:
+        yield from _better_model(judged)
+    elif judged.is_below_bound:
+        yield Note(
+            "The numbers caught once and twice suggest more animals than the model asked for "
+            "finds, as happens when some are harder to catch than others.",
+            "chao",
+            "warning",
+        )
+        yield Note("Quote this range, which allows for every model tried.", "advice")
+    else:
+        yield Note(
+            "No other standard model fits the captures clearly better than the one asked for.",
+            "no_better_model",
+        )
+    if judged.verdict != "unreliable":
+        yield from _checks(judged)
+
+
+def untried(judged: "Assessment") -> Iterator[Note]:
+    """Each candidate that does not apply or could not be fitted, with its reason."""
+    for model, why in judged.candidates.refused.items():
+        yield Note(f"The model '{model}' was not fitted. {why}", "candidate_not_fitted")
+
+
+def _better_model(judged: "Assessment") -> Iterator[Note]:
+    asked, best = leading_fit(judged.headline), judged.best
+    added = _terms(best.design.formula) - _terms(asked.design.formula)
+    departures = list(dict.fromkeys(text for term, text in _DEPARTURES.items() if term in added))
+    because = f", which suggests that {', and that '.join(departures)}" if departures else ""
+    yield Note(
+        f"Another model fits the captures clearly better than the one asked for{because}.",
+        "better_model",
+        "warning",
+    )
+    yield Note(
+        f"Quote this range, which allows for every model tried, and ask an analyst to consider "
+        f"the model '{best.model}'.",
+        "advice",
+    )
+
+
+def _terms(formula: Formula) -> set[str]:
+    return {*formula.wrappers, *(variable.kind for variable in formula.variables)}
+
+
+def _checks(judged: "Assessment") -> Iterator[Note]:
+    fit, closure = judged.fit_check.outcome, judged.closure.outcome
+    if fit == closure == "not run":
+        text = "The checks of the model's fit, and for animals arriving or leaving, were not run."
+        yield Note(text, "checks_not_run")
+    elif fit == "not run":
+        yield Note("The check of the model's fit was not run.", "fit_check_not_run")
+    elif closure == "not run":
+        yield Note("The check for animals arriving or leaving was not run.", "closure_not_run")
+    elif judged.verdict == "supported":
+        text = "The checks found no sign of a poor fit, or of animals arriving or leaving."
+        yield Note(text, "checks_passed")
