@@ -18,7 +18,7 @@ export OPENBLAS_NUM_THREADS := 1
 .PHONY: report test test-released test-oldest lint lab notebooks html env
 
 report: env
-	$(PYTHON) -m capmiss_lib report --params data/example.yml --out report
+	$(PYTHON) -m capmiss_lib report --params data/synthetic_seasons.yml --out report
 
 # Where Python may not cache bytecode, each of some fifty kernels would compile the library anew.
 test: env

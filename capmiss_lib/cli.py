@@ -72,6 +72,7 @@ REPORTING = [
     flag("details", bool, "", "Give each survey its own sections, however many there are."),
     flag("runs", int, "N", "Refits for each check; 0 turns those checks off."),
     flag("title", str, "TEXT", "The report's title."),
+    flag("unit", str, "WORD", "What is counted, such as people or trout; animals unless given."),
     flag("description", str, "TEXT", "A line under the title, such as the species and site."),
 ]
 
@@ -225,11 +226,10 @@ def report(
     **options: Any,
 ) -> None:
     """Run the season notebook and write its report."""
-    from capmiss_lib.estimation import display
-    from capmiss_lib.report import folder, parameter_file, runner, settings
+    from capmiss_lib.report import Settings, folder, parameter_file, runner, terminal
 
     stored = {} if params is None else parameter_file.read_parameters(params)
-    chosen = settings.Settings.of(stored | given({"files": files, **options}))
+    chosen = Settings.of(stored | given({"files": files, **options}))
     if chosen.out is None:
         raise InputError("Name a folder for the report with --out, such as --out report.")
     try:
@@ -237,16 +237,10 @@ def report(
     except runner.Breakdown as error:
         say(f"Error: {error}", err=True)
         raise typer.Exit(BROKE_DOWN) from None
-    for each in results["fits"]:
-        say(f"{each['season']} ({each['model']}): {display.headline(each)}")
-    for each in results["averages"]:
-        say(f"{each['season']} (averaged): {display.headline(each)}")
-    for each in results["warnings"]:
-        say(f"Warning for {each['season']}: {each['message']}", err=True)
-    for each in results["failures"]:
-        say(f"Not fitted: {each['season']} ({each['model']}): {each['message']}", err=True)
-    if results["advice"]:
-        say(results["advice"], err=True)
+    for line in terminal.reported(results, kept):
+        say(line)
+    for line in terminal.troubles(results):
+        say(line, err=True)
     if kept:
         say(folder.describe_kept(kept))
     say(f"Report: {chosen.out / 'report.html'}")

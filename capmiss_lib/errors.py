@@ -1,5 +1,6 @@
 """The errors that a user can meet. Each message says what is wrong, where, and what to try."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from types import MappingProxyType
@@ -16,7 +17,7 @@ class CapmissError(Exception):
 
     def _render_traceback_(self) -> list[str]:
         """Jupyter shows this in place of a traceback, which would only bury the advice."""
-        return [f"{type(self).__name__}: {self}"]
+        return [as_parameters(f"{type(self).__name__}: {self}")]
 
 
 class InputError(CapmissError):
@@ -29,6 +30,12 @@ class ModelError(CapmissError):
 
 class ConvergenceError(CapmissError):
     """The search did not end at a verified maximum, so there is no number to report."""
+
+
+def as_parameters(advice: str) -> str:
+    """Advice as a notebook's user needs it, with "the parameter date_order" for "--date-order"."""
+    flag = r"(?<= )--([a-z]+(?:-[a-z]+)*)"
+    return re.sub(flag, lambda found: f"the parameter {found[1].replace('-', '_')}", advice)
 
 
 @contextmanager

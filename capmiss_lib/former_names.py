@@ -12,6 +12,11 @@ MOVED = {
     "fitting": "estimation.specification",
     "literal": "paper.literal",
     "published": "paper.published",
+    "report.programme": "report.former.programme",
+    "report.seasons": "report.former.seasons",
+    "report.settings": "analysis.settings",
+    "report.shapes": "report.former.programme",
+    "report.words": "report.former.words",
     "solver": "core.solver",
 }
 

@@ -67,7 +67,7 @@ def _panel(ax: Axes, surveys: pd.DataFrame, top: float) -> None:
     ax.plot(x, np.where(is_open, top, np.nan), "^", color=blue, clip_on=False)
     ax.plot(x, surveys["n"], "x", color=COLOURS["grey"], markersize=4, zorder=1)
     for failed in x[surveys["lower"].isna()]:
-        ax.text(failed, top / 2, "not fitted", rotation=90, ha="center", va="center", fontsize=8)
+        ax.text(failed, top / 2, "no estimate", rotation=90, ha="center", va="center", fontsize=8)
     ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     ax.set_ylim(0, top)
     ax.margins(x=0.08)

@@ -153,6 +153,7 @@ class _File:
             excluded=journal.excluded(layout.tag),
             group=rows.group,
             first_day=dates.as_date(animals.period.first),
+            last_day=dates.as_date(animals.period.last),
         )
         died = animals.died if animals.died.any() else None
         notes = tuple(sorted(journal.notes, key=lambda note: not note.is_warning))

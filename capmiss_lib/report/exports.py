@@ -1,4 +1,4 @@
-"""Figures, tables and paragraphs as files for other programs. In each, users' text stays text.
+"""Figures and tables as files for other programs. In each, users' text stays text.
 
 None holds a date, so a file that differs from a rerun's is known to have been edited.
 """
@@ -7,19 +7,20 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
-from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 import pandas as pd
 
 from capmiss_lib.common.text import printable
-from capmiss_lib.report.blocks import Figure, Table
+from capmiss_lib.report.blocks import Figure, SavedTable, plain
 
 PRINT_DPI = 200
 LONG_TABLE = 40
 """More rows than this do not fit a page."""
 
+_OF_ANIMALS = "Animals", "Animals caught", "Square root of the number of animals"
+"""The labels of the plots that name what is counted. Any other may be the user's text."""
 _UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _SAVING: Any = {
     # Text stays text, in fonts that journals accept.
@@ -28,20 +29,35 @@ _SAVING: Any = {
     "svg.hashsalt": "capmiss",
     "figure.constrained_layout.use": False,
 }
+_MATHEMATICS = {"−": "-", "Δ": r"\Delta", "≥": r"\geq", "≤": r"\leq", "≠": r"\neq", "≈": r"\approx"}
+_MATHEMATICS |= {"▲": r"\uparrow", "▼": r"\downarrow", "∞": r"\infty"}
+_ACCENTS = r"\ifdefined\Umathchar\else\renewcommand{\encodingdefault}{T1}\normalfont\fi"
+"""pdfLaTeX has letters such as ą only in the encoding T1. The other engines need nothing."""
 _LATEX = str.maketrans(
     {each: f"\\{each}" for each in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}"}
-    | {"`": r"\textasciigrave{}", "'": r"\textquotesingle{}", "−": "$-$", "Δ": r"$\Delta$"}
+    | {"`": r"\textasciigrave{}", "'": r"\textquotesingle{}"}
+    | {symbol: f"${command}$" for symbol, command in _MATHEMATICS.items()}
 )
 
 
-def figure_files(block: Figure, for_print: bool) -> tuple[dict[str, bytes], bool]:
+def figure_files(
+    block: Figure, for_print: bool, in_unit: Callable[[str], str]
+) -> tuple[dict[str, bytes], bool]:
     """The figure in each format, and whether the font lacked any of its letters."""
     import matplotlib.pyplot as plt
 
     figure, files = block.ax.get_figure(root=True), {}
     assert figure is not None
+    legend = block.ax.get_legend()
+    for label in (
+        block.ax.xaxis.label,
+        block.ax.yaxis.label,
+        *(legend.get_texts() if legend else ()),
+    ):
+        if label.get_text() in _OF_ANIMALS:
+            label.set_text(in_unit(label.get_text()))
     with warnings.catch_warnings(record=True) as caught, plt.rc_context(_SAVING):
         warnings.simplefilter("always")
         figure.set_dpi(PRINT_DPI if for_print else figure.dpi)
@@ -81,68 +97,31 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def latex_file(table: Table) -> bytes:
+def latex_file(table: SavedTable) -> bytes:
     def line(cells: Sequence[object]) -> str:
         # Without braces, a [ or * at the start of a row would belong to the \\ before it.
         return " & ".join(f"{{{_latex(cell)}}}" for cell in cells) + r" \\"
 
     columns = "l" * table.text + "r" * (len(table.header) - table.text)
     caption = rf"\caption{{{_latex(table.caption)}}}"
-    body = [r"\hline", line(table.header), r"\hline", *map(line, table.rows), r"\hline"]
+    header = [r"\hline", line(table.header), r"\hline"]
+    rows = [*map(line, table.rows), r"\hline"]
+    style = rf"{_ACCENTS}\footnotesize\setlength{{\tabcolsep}}{{3pt}}"
     if len(table.rows) > LONG_TABLE:
-        opening = [r"% Needs \usepackage{longtable}", rf"\begin{{longtable}}{{{columns}}}"]
-        lines = [*opening, rf"{caption} \\", *body, r"\end{longtable}"]
+        opening = [r"% Needs \usepackage{longtable}", r"\begingroup", style]
+        opening += [rf"\begin{{longtable}}{{{columns}}}", rf"{caption} \\"]
+        heads = [*header, r"\endfirsthead", *header, r"\endhead"]
+        lines = [*opening, *heads, *rows, r"\end{longtable}", r"\endgroup"]
     else:
-        opening = [r"\begin{table}", r"\centering\footnotesize\setlength{\tabcolsep}{3pt}", caption]
-        lines = [
-            *opening,
+        opening = [
+            r"\begin{table}",
+            rf"\centering{style}",
+            caption,
             rf"\begin{{tabular}}{{{columns}}}",
-            *body,
-            r"\end{tabular}",
-            r"\end{table}",
         ]
+        lines = [*opening, *header, *rows, r"\end{tabular}", r"\end{table}"]
     return "\n".join([*lines, ""]).encode(errors="replace")
 
 
 def _latex(text: object) -> str:
-    return re.sub(r"-(?=-)", "-{}", printable(str(text), "").translate(_LATEX))
-
-
-def word_file(parts: Mapping[str, Sequence[str]], table: Table) -> bytes:
-    """Each heading and its paragraphs, with the table before the last of them."""
-    import docx
-
-    document = docx.Document()
-    document.core_properties.author = document.core_properties.comments = ""
-    for heading, paragraphs in parts.items():
-        if heading == [*parts][-1]:
-            _add_table(document, table)
-        document.add_heading(heading)
-        for paragraph in paragraphs:
-            document.add_paragraph(printable(paragraph, ""))
-    dated, undated = io.BytesIO(), io.BytesIO()
-    document.save(dated)
-    with ZipFile(dated) as source, ZipFile(undated, "w") as copy:
-        for name in source.namelist():
-            copy.writestr(ZipInfo(name), source.read(name), ZIP_DEFLATED)
-    return undated.getvalue()
-
-
-def _add_table(document: Any, table: Table) -> None:
-    from docx.enum.text import WD_ALIGN_PARAGRAPH
-    from docx.shared import Inches, Pt
-
-    caption = document.add_paragraph(printable(f"Table 1. {table.caption}", ""), "Caption")
-    caption.paragraph_format.page_break_before = len(table.rows) > LONG_TABLE / 4
-    rows = [[printable(str(cell), "") for cell in row] for row in (table.header, *table.rows)]
-    longest = [max([*head.split(), *cells], key=len) for head, *cells in zip(*rows, strict=True)]
-    letters = [3 + len(text) + sum(map(str.isupper, text)) / 2 for text in longest]
-    grid = document.add_table(0, len(letters), "Table Grid")
-    for column, count in zip(grid.columns, letters, strict=True):
-        column.width = Inches(min(0.075, 6.6 / sum(letters)) * count)
-    for row in rows:
-        for place, (cell, text) in enumerate(zip(grid.add_row().cells, row, strict=True)):
-            run = cell.paragraphs[0].add_run(text)
-            run.font.size, run.bold = Pt(8), row is rows[0]
-            if place >= table.text:
-                cell.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.RIGHT
+    return re.sub(r"-(?=-)", "-{}", printable(plain(text), "").translate(_LATEX))

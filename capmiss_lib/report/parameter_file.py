@@ -6,9 +6,9 @@ from typing import Any
 
 import yaml  # type: ignore[import-untyped, unused-ignore]
 
+from capmiss_lib.analysis.settings import ORIGIN, Settings, find_file, require_parameters, texts_of
 from capmiss_lib.errors import InputError
 from capmiss_lib.report.folder import KEPT
-from capmiss_lib.report.settings import ORIGIN, Settings, find_file, require_parameters, texts_of
 
 
 class _Loader(yaml.SafeLoader):  # type: ignore[misc, unused-ignore]

@@ -15,11 +15,11 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
 from capmiss_lib import errors
+from capmiss_lib.analysis.settings import Settings
 from capmiss_lib.common import progress
 from capmiss_lib.common.bundled import bundled
 from capmiss_lib.report import folder
 from capmiss_lib.report.document import DRAFT_FOLDER
-from capmiss_lib.report.settings import Settings
 
 NOTEBOOK = "11_season_report.ipynb"
 _LAUNCH = """import gc, runpy, sys

@@ -40,7 +40,8 @@ class Source:
     group: Mapping[str, str] = field(default_factory=dict)
     """Each `by` column → this survey's value."""
     first_day: date | None = None
-    """The first day of trapping, where the source has dates."""
+    last_day: date | None = None
+    """The first and last days of trapping, where the source has dates."""
 
     def __repr__(self) -> str:
         return f"<Source {self.name}: {self.layout}>"

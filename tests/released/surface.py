@@ -58,9 +58,10 @@ def members(thing):
 
 def signatures():
     found = {}
-    for module in (importlib.import_module(f"capmiss_lib{name}") for name in MODULES):
+    for place in (f"capmiss_lib{name}" for name in MODULES):
+        module = importlib.import_module(place)
         for name in module.__all__:
-            path, thing = f"{module.__name__}.{name}", getattr(module, name)
+            path, thing = f"{place}.{name}", getattr(module, name)
             is_error = inspect.isclass(thing) and issubclass(thing, Exception)
             found[path] = arguments(thing) if callable(thing) and not is_error else {}
             for member in members(thing) if inspect.isclass(thing) and not is_error else []:

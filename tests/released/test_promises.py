@@ -44,7 +44,13 @@ def assert_holds(now, then, place="the top"):
     if isinstance(then, dict):
         assert then.keys() <= now.keys(), place
         for key, value in then.items():
-            if key not in WORDING:
+            if key == "exports":
+                assert {name for name in value if not name.startswith("figures/")} <= {*now[key]}
+            elif key.endswith("unmeasured"):
+                # Its terms are added to the best model, which need not be the first one.
+                assert value[0].keys() <= now[key][0].keys(), key
+                assert now[key][-1]["model"] == "average", key
+            elif key not in WORDING:
                 assert_holds(now[key], value, key)
             elif isinstance(value, list) and value:
                 assert isinstance(now[key][0], type(value[0])), key
@@ -90,7 +96,13 @@ def test_a_stored_report_reruns_in_place_to_the_same_numbers(release, stored, tm
         (out / name).write_text(text, encoding="utf-8")
     surface.capmiss("report", "--params", out / "parameters.yml", "--out", out)
 
-    assert_holds(*(json.loads((place / "results.json").read_bytes()) for place in (out, stored)))
+    now, then = (json.loads((place / "results.json").read_bytes()) for place in (out, stored))
+    if then.get("averages"):  # f646acb wrongly gave the first model's probabilities for an average.
+        assert (
+            then["tables"].pop("probabilities")[0].keys()
+            <= now["tables"]["probabilities"][0].keys()
+        )
+    assert_holds(now, then)
     for name in ("summary.csv", "animals.csv"):
         now, then = (pd.read_csv(place / name) for place in (out, stored))
         assert set(then) <= set(now)

@@ -16,10 +16,12 @@ import nbformat
 from capmiss_lib import cli
 from capmiss_lib.common import progress
 from capmiss_lib.common.bundled import bundled
-from capmiss_lib.report import exports, shapes
+from capmiss_lib.diagnostics import candidates
+from capmiss_lib.report import Settings, analyse, exports
 
 NOTEBOOK = bundled("notebooks") / "11_season_report.ipynb"
 DATA = bundled("data")
+CASES = Path(__file__).with_name("cases")
 mpl.use("Agg")
 
 
@@ -55,8 +57,12 @@ class Written:
 
     @property
     def answer(self):
-        """What a reader sees before the table of contents."""
-        return self.page.text.partition("In this report")[0]
+        """What a reader sees before the analyst's part."""
+        return self.page.text.partition("For the analyst")[0]
+
+    @property
+    def warnings(self):
+        return [each["code"] for each in self.results["warnings"]]
 
     @property
     def results(self):
@@ -67,11 +73,14 @@ def code_cells():
     return [cell for cell in nbformat.read(NOTEBOOK, 4).cells if cell.cell_type == "code"]
 
 
-def run_cells(out, forms=True, vector=False, **parameters):
-    """Without `forms`, the slow fits of unmeasured differences are refused as for a large model.
+def analysed(rivals=False, **parameters):
+    """The analysis alone. Without `rivals`, they are refused as for a very large model."""
+    with mock.patch.object(candidates, "MOST_WORK", candidates.MOST_WORK * rivals):
+        return analyse(Settings.of({"model": "1", "runs": 0} | parameters))
 
-    Without `vector`, each figure is drawn only as a PNG.
-    """
+
+def run_cells(out, rivals=False, vector=False, **parameters):
+    """The whole notebook. Without `vector`, each figure is drawn only as a PNG."""
     first, *rest = code_cells()
     namespace = {}
     exec(first.source, namespace)
@@ -80,7 +89,7 @@ def run_cells(out, forms=True, vector=False, **parameters):
         mpl.rc_context({"pdf.use14corefonts": True}),  # Embedding a font is slow.
         mock.patch.object(exports, "PRINT_DPI", 30),
         mock.patch.object(exports, "_UNDATED", exports._UNDATED if vector else {"png": {}}),
-        mock.patch.object(shapes, "MOST_TERMS", shapes.MOST_TERMS * forms),
+        mock.patch.object(candidates, "MOST_WORK", candidates.MOST_WORK * rivals),
         contextlib.redirect_stdout(io.StringIO()),
     ):
         for cell in rest:

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from report_support import capmiss, contents, run_cells
+from report_support import analysed, capmiss, contents, run_cells
 
 import capmiss_lib as cm
+from capmiss_lib.analysis.seasons import read_all
+from capmiss_lib.analysis.settings import Settings
 from capmiss_lib.reading import read_seasons
-from capmiss_lib.report.seasons import read_all, real
-from capmiss_lib.report.settings import Settings
 
 SIZES = {"north": [40, 34, 30, 22], "south": [9, 6, 1, 0]}
 BY = ["--by", "site", "--by", "year"]
@@ -55,11 +55,17 @@ def shared(asked, tmp_path_factory):
 def test_it_leads_with_the_latest_figure_and_the_trend(shared, joint):
     size, lower, upper = joint.total(["north, 2024", "south, 2024"])
     trend = joint.trend([2021, 2022, 2023, 2024] * 2, ["north"] * 4 + ["south"] * 4)
-    assert f"latest surveys is estimated at {size:.0f} animals" in shared.answer
+    assert f"(2024) together, the population is estimated at {size:.0f} animals" in shared.answer
     assert f"{lower:.0f} to {upper:.0f}" in shared.answer
+    assert "species = mouse" in shared.answer
     assert f"−{-np.expm1(trend.estimate):.0%} per year" in shared.answer
-    assert shared.results["trend"] == approx(trend._asdict() | {"per": "year"})
-    assert shared.results["figures"] == ["figures/seasons.png", "figures/capture-mass.png"]
+    assert shared.results["trend"] == approx(trend._asdict() | {"per": "year", "direction": "down"})
+    assert shared.results["joint"]["quoted_surveys"] == ["north, 2024", "south, 2024"]
+    sites = [(each["first"], each["latest"], each["direction"]) for each in shared.results["sites"]]
+    assert sites == [(f"{site}, 2021", f"{site}, 2024", "down") for site in SIZES]
+    assert shared.results["figures"] == [
+        f"figures/{name}.png" for name in ("seasons", "models", "capture-mass")
+    ]
 
 
 def test_every_survey_has_a_row_with_an_interval(shared, joint):
@@ -85,11 +91,10 @@ def test_the_files_for_a_manuscript_agree_with_the_page(shared):
         stored["capture"]
     )
     word = docx.Document(shared.out / "manuscript.docx")
-    methods, findings = (word.paragraphs[i].text for i in (1, 3))
-    assert methods in shared.page.text and findings in shared.page.text
-    assert [cell.text for cell in word.tables[0].rows[-1].cells][:5] == [
-        *("south", "2024", "4", "0", "0.0")
-    ]
+    paragraphs = [each.text for each in word.paragraphs if each.style.name == "Normal"]
+    assert len(paragraphs) > 5 and all(text in shared.page.text for text in paragraphs)
+    last_row = [cell.text for cell in word.tables[1].rows[-1].cells]
+    assert last_row[:5] == ["south", "2024", "4", "0", "0.0"]
 
 
 def test_a_rerun_replaces_a_report_but_keeps_an_edited_manuscript(asked, shared, tmp_path):
@@ -103,20 +108,21 @@ def test_a_rerun_replaces_a_report_but_keeps_an_edited_manuscript(asked, shared,
 
 def test_alone_small_surveys_fail_in_one_warning_that_suggests_sharing(asked, tmp_path):
     report = run_cells(tmp_path, vector=True, **asked)
-    assert report.answer.count("No estimate for") == report.answer.count("add --share") == 1
-    assert "south, 2024: no estimate" in report.answer
-    assert "No trend is given" in report.answer
     assert (
-        "In 2 of the 8 surveys (south, 2023; south, 2024), the model could not" in report.page.text
-    )
+        report.page.text.count("No estimate for south, 2023; south, 2024") == 2
+    )  # and in the results
+    assert "add --share" in report.results["advice"]
+    assert "south, 2024: no estimate" in report.answer
+    assert report.results["trend"] is None
+    assert [row["verdict"] for row in report.results["surveys"][-2:]] == ["unreliable"] * 2
     assert report.results["figures"] == ["figures/seasons.png"]
 
 
 def test_a_row_without_its_year_is_reported_but_is_not_the_latest_survey(asked, log, tmp_path):
     (tmp_path / "s.csv").write_text(log.read_text() + "north,,1,m99,mouse,20\n")
     report = run_cells(tmp_path / "out", share=True, **asked | {"files": tmp_path / "s.csv"})
-    assert "The total for the 2 sites at their latest surveys" in report.answer
-    assert "No estimate for north, (no year)" in report.answer
+    assert report.results["joint"]["quoted_surveys"] == ["north, 2024", "south, 2024"]
+    assert "No estimate for north, (no year)" in report.page.text
     assert report.results["trend"]["estimate"] < 0
 
 
@@ -126,7 +132,7 @@ def test_a_by_value_may_hold_a_comma(asked, log, tmp_path):
     table.loc[table["year"] == "May, 2022", "occasion"] = None  # That survey cannot be read.
     table.to_csv(tmp_path / "s.csv", index=False)
     asked = asked | {"files": tmp_path / "s.csv", "model": "1"}
-    report = run_cells(tmp_path / "out", forms=False, **asked)
+    report = run_cells(tmp_path / "out", **asked)
     rows = report.results["surveys"]
     assert [row["status"] == "failed" for row in rows] == [False, True, False, False]
     assert [(row["site"], row["year"]) for row in rows] == [
@@ -140,9 +146,8 @@ def test_only_a_blank_by_value_is_no_season(log, tmp_path):
     table["year"] = table["year"].map({2021: "2021", 2022: "(no year)"})
     table.to_csv(tmp_path / "s.csv", index=False)
     seasons = read_all(Settings.of({"files": tmp_path / "s.csv", "by": "YEAR", "model": "1"}))
-    assert {season.group["year"] for season in real(seasons)} == {"2021", "(no year)"}
+    assert {season.group["year"] for season in seasons if season.is_survey} == {"2021", "(no year)"}
     assert seasons[-1].group == {"year": ""}
-    assert seasons[-1].stored()["year"] == "(no year)"
 
 
 def test_a_file_that_cannot_be_read_has_no_by_values(asked, log, tmp_path):
@@ -168,9 +173,9 @@ def test_a_second_model_stands_in_and_places_are_no_trend(tmp_path):
     pd.DataFrame(rows, columns=["captures", "plot", "x"]).to_csv(tmp_path / "s.csv", index=False)
     survey = {"files": tmp_path / "s.csv", "count": "captures", "occasions": 4, "by": "plot"}
     report = run_cells(tmp_path / "out", model=["x", "1"], **survey)
-    assert "not fitted" not in report.answer
-    assert "† From a later model" in report.answer
-    assert "‘plot’ does not look like a time" in report.answer
+    assert all(row["quote"] for row in report.results["surveys"])
+    assert "† From a later model" in report.page.text
+    assert (report.results["order"], report.results["trend"]) == ("not_times", None)
     assert [row.get("model") for row in report.results["surveys"]] == [None, "1", None]
 
 
@@ -202,10 +207,13 @@ def test_sharing_is_refused_where_it_means_nothing(log, options, says):
 
 def test_labels_stay_text_in_word_and_latex_and_one_that_cannot_be_drawn_is_noted(log, tmp_path):
     table = pd.read_csv(log).query("site == 'north' and species == 'mouse' and year < 2023")
-    for name, labels in {"odd": [ODD, "b\x07"], "letters": ["鼠", "b"]}.items():
+    for name, labels in {"odd": [ODD, "Dąbrowa mass≥20\x07"], "letters": ["鼠", "b"]}.items():
         table.assign(site=np.take(labels, table["year"] - 2021)).to_csv(tmp_path / f"{name}.csv")
     asked = {"by": "site", "model": "1", "share": True, "vector": True}
-    assert "font lacks" in run_cells(tmp_path / "a", files=tmp_path / "letters.csv", **asked).answer
+    alone = run_cells(tmp_path / "a", files=tmp_path / "letters.csv", by="site", model="1")
+    assert "font lacks" in alone.answer
+    for suffix in ("csv", "tex"):
+        assert "鼠" in (alone.out / f"tables/coefficients.{suffix}").read_text("utf-8")
     report = run_cells(tmp_path / "b", files=tmp_path / "odd.csv", **asked)
     assert "font lacks" not in report.answer
     assert docx.Document(report.out / "manuscript.docx").tables[0].cell(1, 0).text == ODD
@@ -236,3 +244,42 @@ def test_plan_from_a_pilot_and_its_refusals(log):
     for arguments in ([log], ["--p", 0.2], ["--abundance", 50, "--p", 2, "--occasions", 3]):
         outcome = capmiss("plan", *arguments)
         assert (outcome.status, outcome.err.count("\n")) == (2, 1)
+
+
+def test_sharing_in_a_programmes_first_year_fits_its_one_survey(log):
+    chosen = ["species=mouse", "site=north", "year=2021"]
+    [survey] = analysed(files=log, where=chosen, by="year", share=True, model="mass").surveys
+    assert survey.headline.abundance == cm.fit(cm.read_survey(log, where=chosen), "mass").abundance
+
+
+def test_a_report_says_what_changed_since_the_one_that_it_replaces(log, tmp_path):
+    table = pd.read_csv(log).query("site == 'north' and species == 'mouse'")
+    asked = {"files": tmp_path / "s.csv", "by": "year", "model": "1"}
+    table.query("year < 2023").to_csv(asked["files"], index=False)
+    first = run_cells(tmp_path / "out", **asked)
+    assert "replaces" not in first.answer
+    before = first.results["surveys"][0]["abundance"]
+    table.query("year < 2024").iloc[9:].to_csv(asked["files"], index=False)
+    second = run_cells(tmp_path / "out", **asked)
+    after = second.results["surveys"][0]["abundance"]
+    assert (
+        f"New: 2023. Estimates that moved: 2021, from {before:.1f} to {after:.1f}." in second.answer
+    )
+
+
+def test_a_note_names_only_the_surveys_that_have_it(tmp_path):
+    days = {year: range(1, 3 if year == 2025 else 4) for year in range(2021, 2026)}
+    rows = [(y, tag, f"{y}-06-0{day}") for y in days for day in days[y] for tag in range(day, 9)]
+    pd.DataFrame(rows, columns=["year", "id", "date"]).to_csv(tmp_path / "s.csv", index=False)
+    text = run_cells(tmp_path / "out", files=tmp_path / "s.csv", by="year", model="1").page.text
+    assert "year 2023; and 1 more: K is 3" in text and "year 2025: K is 2" in text
+
+
+def test_no_hint_for_one_survey_would_stop_the_others(tmp_path):
+    rows = [(2021, tag, night, "mouse") for night in (1, 2, 3) for tag in range(night, 9)]
+    rows += [(2022, "v", night, "vole") for night in (1, 2, 3)] + [(2022, "m", 2, "mouse")]
+    log = pd.DataFrame(rows, columns=["year", "id", "night", "species"])
+    [note] = (
+        n for n in read_seasons(log, ["year"], where="species=mouse")["2022"].notes if n.is_warning
+    )
+    assert note.code == "shared_occasions" and "--occasions" not in note

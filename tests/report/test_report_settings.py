@@ -8,16 +8,16 @@ import yaml
 from report_support import DATA, capmiss, code_cells
 
 import capmiss_lib as cm
+from capmiss_lib.analysis.settings import NAMES
 from capmiss_lib.report import Settings
 from capmiss_lib.report.parameter_file import parameter_text, read_parameters
-from capmiss_lib.report.settings import NAMES
 
 BASICS = {"files": "data/example.csv", "model": "fat"}
 
 
 def settings_for(*arguments):
     """What the command would run the notebook with."""
-    nothing = {"fits": [], "averages": [], "advice": None, "warnings": [], "failures": []}
+    nothing = {"surveys": [], "advice": None, "warnings": [], "failures": []}
     with mock.patch("capmiss_lib.report.runner.run", return_value=(nothing, None)) as run:
         assert capmiss("report", *arguments).err == ""
     return run.call_args.args[0]

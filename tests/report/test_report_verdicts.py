@@ -1,20 +1,15 @@
 """The report says no more than the data can bear, and no less."""
 
-import contextlib
-import io
 import re
-from itertools import islice
 
 import pandas as pd
 import pytest
-from report_support import DATA, code_cells, run_cells
+from report_support import DATA, run_cells
 
 import capmiss_lib as cm
+from capmiss_lib.analysis.rules import fit_finding
 from capmiss_lib.diagnostics.frequencies import FitCheck
 from capmiss_lib.plots.style import distinct_labels
-from capmiss_lib.report import words
-from capmiss_lib.report.shapes import shapes_of
-from capmiss_lib.report.words.cautions import fit_verdict
 
 MICE = {"files": DATA / "deermice.csv"}
 
@@ -38,20 +33,20 @@ def histories(folder, counts):
 )
 def test_the_fit_check_needs_enough_runs_and_animals(runs, as_bad, recaptured, verdict):
     table = pd.DataFrame({"observed": [100, recaptured]})
-    assert fit_verdict(FitCheck(1.0, (1 + as_bad) / (1 + runs), runs, 0, table)) == verdict
+    assert fit_finding(FitCheck(1.0, (1 + as_bad) / (1 + runs), runs, 0, table)) == verdict
 
 
 def test_four_mice_do_not_show_closure(tmp_path):
     file = histories(tmp_path, {"110": 2, "101": 2, "100": 3, "001": 4})
     text = run_cells(tmp_path / "out", files=file, model="1").page.text
     assert "closed? Too few to tell." in text
-    assert "too few recaptures to test closure" in text.lower()
 
 
 def test_captures_too_far_apart_are_flagged(tmp_path):
     file = histories(tmp_path, {"110": 5, "011": 6, "101": 23, "100": 30, "010": 20, "001": 30})
     report = run_cells(tmp_path / "out", files=file, model="1")
-    assert "Warning: Captures are further apart than chance allows (z = 4.2)" in report.answer
+    assert "Warning: Captures are further apart than chance allows (z = 4.2)" in report.page.text
+    assert "There is 1 warning" in report.answer
 
 
 def test_the_results_say_when_recording_depended_on_the_occasion(real_data, tmp_path):
@@ -63,12 +58,13 @@ def test_the_results_say_when_recording_depended_on_the_occasion(real_data, tmp_
 
 def test_a_far_better_model_is_named_at_the_top_or_averaged_in(tmp_path):
     models = ["1", "weight + behaviour"]
-    plain = run_cells(tmp_path / "plain", forms=False, model=models, **MICE)
-    assert "The model ‘weight + behaviour’ fits far better" in plain.answer
-    report = run_cells(tmp_path / "mean", forms=False, model=models, average=True, **MICE)
+    plain = run_cells(tmp_path / "plain", model=models, **MICE)
+    assert "better_model" in plain.warnings
+    assert plain.results["surveys"][0]["verdict"] == "model_uncertain"
+    report = run_cells(tmp_path / "mean", model=models, average=True, **MICE)
     mean = cm.average(cm.datasets.deermice(), models)
-    assert "{:.0f} to {:.0f}".format(*mean.interval()) in report.answer.partition("The survey")[0]
-    assert "far better than the headline" not in report.answer
+    assert "{:.0f} to {:.0f}".format(*mean.interval()) in report.answer
+    assert "better_model" not in report.warnings
     assert report.results["averages"] == [mean.to_dict() | {"season": "deermice"}]
     assert pd.read_csv(report.out / "summary.csv")["abundance"][0] == pytest.approx(mean.abundance)
 
@@ -91,7 +87,7 @@ def test_each_kind_of_model_gets_a_whole_report(counts, asked, says, tmp_path):
 
 
 def test_size_classes(tmp_path):
-    report = run_cells(tmp_path, forms=False, model="weight", cuts="weight=12,17", runs=19, **MICE)
+    report = run_cells(tmp_path, model="weight", cuts="weight=12,17", runs=19, **MICE)
     table = pd.DataFrame(report.results["tables"]["groups-weight"])
     assert table["group"].tolist() == ["under 12", "12 to under 17", "17 or more"]
     assert table["abundance"].sum() == pytest.approx(report.results["fits"][0]["abundance"])
@@ -106,32 +102,9 @@ def test_labels_that_are_cut_stay_different():
         assert len(set(cut)) == len(labels) and max(map(len, cut)) <= 13
 
 
-@pytest.mark.parametrize("rerun", [[], [1], [1, 2, 3]], ids=["none", "settings", "fits"])
-def test_a_changed_parameter_is_refused_until_every_cell_has_run(rerun, tmp_path):
-    cells, namespace = [cell.source for cell in code_cells()], {}
-    answer = next(i for i, cell in enumerate(cells) if "Report(" in cell)
-
-    def run(*numbers):
-        with contextlib.redirect_stdout(io.StringIO()):
-            for number in numbers:
-                exec(cells[number], namespace)
-
-    run(0)
-    namespace |= MICE | {"model": "1", "runs": 0, "out": tmp_path / "out"}
-    run(1, 2, 3, answer)
-    namespace["model"] = "weight"
-    run(*rerun)
-    with pytest.raises(cm.CapmissError, match="Run all cells"):
-        run(-1)
-    assert not (tmp_path / "out").exists()
-
-
-def test_a_mixture_s_limit_from_a_vast_class_is_explained_under_its_table():
+def test_a_mixture_s_limit_from_a_vast_class_is_explained_under_the_table(tmp_path):
     """This synthetic season has 220 animals, and no hidden class."""
-    survey = cm.read_survey(DATA / "synthetic_seasons.csv", where="season=2021")
-    shapes = shapes_of(cm.fit(survey, "sex + mass"))
-    [warning] = (note for note in shapes.fits["mixture(2)"].notes if note.is_warning)
-    assert warning.code == "vast_class" and "near 270, is lower by 2.2" in warning
-    _, table, aside = islice(words.unmeasured(shapes), 3)
-    assert "With mixture(2): The mixture" in aside
-    assert "3,700 or more" in table.html and "Such a fit can arise by chance" in aside
+    asked = {"files": DATA / "synthetic_seasons.csv", "where": "season=2021"}
+    text = run_cells(tmp_path, rivals=True, model="sex + mass", **asked).page.text
+    assert "Under ‘sex + mass + mixture(2)’: The mixture" in text
+    assert "3,700 or more" in text and "near 270, is lower by 2.2" in text

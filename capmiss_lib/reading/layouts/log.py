@@ -83,6 +83,8 @@ def _occasions(
             unsure = elsewhere or own < shared * 0.6 or not all(map(names.TRAIT, rows.traits))
             text = "The occasions include those on which only other animals were caught. If these"
             advice = f"could not have been caught then, give --occasions {own}."
+            if rows.group:  # --occasions would apply to every survey of the file.
+                advice = "could not have been caught then, delete those other rows from the file."
             journal.note(f"{text} {advice}", "shared_occasions", warn=unsure)
     found = read_occasions(table.take(dated), time, rows.whole, options, journal)
     if not (found.period.first or options.occasion_within):

@@ -54,15 +54,15 @@ FREQUENCY = Kind("freq|frequency|frequencies")
 HOW_MANY = Kind("n|f|counts?|number|total|sum|(n|no|num|number)?(of)?(animals|individuals|cases)")
 WAS_CAUGHT = Kind("y|caught|captured?|cap|detected|detection|seen|observed|present|count")
 
-_SPECIES = f"(species|spp?|taxon|taxa|scientificname|commonname|art|espece|especie){_LABEL}"
+SPECIES = Kind(f"(species|spp?|taxon|taxa|scientificname|commonname|art|espece|especie){_LABEL}")
 _SURVEY = f"{_WORK}(season|session|year|yr|month|site|plot|grid|locality|population){_LABEL}"
-POPULATION = Kind(f"{_SURVEY}|studyarea|eventid|{_SPECIES}")
+POPULATION = Kind(f"{_SURVEY}|studyarea|eventid|{SPECIES}")
 # With many values, these are more likely a trap's position or a measurement.
 PLACE = Kind(f"{_WORK}(area|location|region|period|trip|campaign){_LABEL}")
 SETTING = Kind(f"{POPULATION}|{PLACE}|{TIME}|{ROUND}")
 SEX = Kind("sex[eo]?|gender|geschlecht")
 # What does not change within a closed study.
-FIXED = Kind(f"{SEX}|{_SPECIES}|age(class)?|(life)?stage")
+FIXED = Kind(f"{SEX}|{SPECIES}|age(class)?|(life)?stage")
 MEASUREMENT = Kind(r"\w*(mass|weight|length|svl)(g|kg|mm|cm)?|wt|wing|tail|tarsus")
 TRAIT = Kind(f"{FIXED}|{MEASUREMENT}|fat|male|female|adult|group")
 DEATH = Kind("(trap)?(dead|died|death|mort|mortality)")

@@ -23,6 +23,10 @@ class Period(NamedTuple):
     span: int = 0
     """The days from that to the last."""
 
+    @property
+    def last(self) -> int:
+        return self.first + self.span if self.first else 0
+
     @classmethod
     def of(cls, days: Ints) -> "Period":
         return cls(int(days[days > 0].min()), int(np.ptp(days[days > 0]))) if days.any() else cls()
