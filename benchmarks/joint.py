@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from capmiss_lib.analysis.sharing import check_sharing
 from scipy.special import expit
 
 import capmiss_lib as cm
+from capmiss_lib.analysis.sharing import check_sharing
 from capmiss_lib.simulation.parallel import repeat
 
 
