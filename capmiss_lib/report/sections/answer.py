@@ -43,6 +43,8 @@ def first_screen(say: Prose, analysis: Analysis) -> Iterator[Block]:
         yield blocks.paragraph(trend(say, analysis), order(say, analysis.ordering))
         yield figure(say, analysis)
         yield quotes_table(say, analysis)
+    if any(survey.quote for survey in analysis.surveys):
+        yield blocks.aside(say.answer.what_an_interval_is(analysis.settings.level))
     for path in analysis.settings.files:
         if _is_shipped(path):
             yield blocks.aside(say.answer.shipped(path.name))
