@@ -15,12 +15,16 @@ FILE = ""
 """The files' labels count as one more column, which has no name."""
 ONE_TIME = 31
 """Places whose surveys began within this many days were surveyed at one time."""
+ONE_LABEL = 183
+"""Surveys with the same label of time are of different times if they began this many days apart."""
 
 
 @dataclass(frozen=True, eq=False)
 class Ordering:
     seasons: tuple[Season, ...]
     """Site by site, and each site's in order of time. Rows that are no survey come last."""
+    columns: tuple[str, ...]
+    """Those that tell the surveys apart."""
     site_columns: tuple[str, ...]
     time_columns: tuple[str, ...]
     """Empty if the surveys differ in something other than time, such as place."""
@@ -36,11 +40,6 @@ class Ordering:
     @property
     def surveys(self) -> list[Season]:
         return _surveys(self.seasons)
-
-    @property
-    def columns(self) -> list[str]:
-        """Those that tell the surveys apart."""
-        return _columns(self.surveys)
 
     @property
     def sites(self) -> dict[str, list[Season]]:
@@ -68,13 +67,12 @@ class Ordering:
         """The surveys of the last time, one a site; or all, if they are places at one time."""
         if self.times:
             times = self.times.of_label
-            last = self.time_label(max(self.surveys, key=lambda season: times[season.label]))
-            return [season for season in self.surveys if self.time_label(season) == last]
-        starts = [season.days[0] for season in self.surveys if season.days]
-        are_apart = bool(starts) and (max(starts) - min(starts)).days > ONE_TIME
+            last = max(self.surveys, key=lambda season: times[season.label])
+            alike = [s for s in self.surveys if self.time_label(s) == self.time_label(last)]
+            return [season for season in alike if _days_apart([season, last]) <= ONE_LABEL]
         columns = self.columns
         are_places = all(map(time_labels.names_a_place, columns)) or all(map(names.TRAIT, columns))
-        return self.surveys if are_places and not are_apart else []
+        return self.surveys if are_places and _days_apart(self.surveys) <= ONE_TIME else []
 
     def time_label(self, season: Season) -> str:
         return _joined(season, self.time_columns)
@@ -86,7 +84,7 @@ def order_surveys(seasons: Sequence[Season], date_order: str | None = None) -> O
     Dates give an order, but do not make a series in time: three places can be trapped in turn.
     """
     surveys = _surveys(seasons)
-    columns = _columns(surveys)
+    columns = _columns(surveys, date_order)
     time_columns = _time_columns(surveys, columns, date_order)
     site_columns = [c for c in columns if c not in time_columns] if time_columns else columns[:-1]
     sites = _by_site(surveys, site_columns)
@@ -100,7 +98,9 @@ def order_surveys(seasons: Sequence[Season], date_order: str | None = None) -> O
             site.sort(key=lambda season: order.of_label[season.label])
     in_order = [season for site in sites.values() for season in site]
     faults = [season for season in seasons if season not in surveys]
-    return Ordering((*in_order, *faults), tuple(site_columns), tuple(time_columns), times)
+    return Ordering(
+        (*in_order, *faults), tuple(columns), tuple(site_columns), tuple(time_columns), times
+    )
 
 
 def _surveys(seasons: Sequence[Season]) -> list[Season]:
@@ -109,10 +109,23 @@ def _surveys(seasons: Sequence[Season]) -> list[Season]:
     return [s for s in seasons if s.is_survey and (s.group or not are_split)]
 
 
-def _columns(surveys: Sequence[Season]) -> list[str]:
+def _columns(surveys: Sequence[Season], date_order: str | None) -> list[str]:
+    """The files and the `by` columns, without a time that is the same for every survey."""
     if not surveys:
         return []
-    return [FILE, *surveys[0].group] if surveys[0].file_label else [*surveys[0].group]
+    columns = [FILE, *surveys[0].group] if surveys[0].file_label else [*surveys[0].group]
+
+    def is_one_time(column: str) -> bool:
+        labels = _labels(surveys, column)
+        return len(labels) == 1 and time_labels.is_time(column, labels, date_order)
+
+    return [column for column in columns if not is_one_time(column)]
+
+
+def _days_apart(surveys: Sequence[Season]) -> int:
+    """From the earliest first day to the latest; 0 if there are no dates."""
+    starts = [season.days[0] for season in surveys if season.days]
+    return (max(starts) - min(starts)).days if starts else 0
 
 
 def _time_columns(

@@ -11,12 +11,13 @@ from scipy.special import bdtr, bdtrc
 from capmiss_lib.analysis.estimates import Estimates
 from capmiss_lib.analysis.survey import SurveyAnalysis
 from capmiss_lib.common.note import Note
+from capmiss_lib.design.formula import TIME
 from capmiss_lib.diagnostics.closure import ClosureCheck
 from capmiss_lib.diagnostics.frequencies import FitCheck
 from capmiss_lib.diagnostics.influence import Influence
 from capmiss_lib.diagnostics.verdict import CLEAR_LEAD
 from capmiss_lib.estimation.notes import FEW
-from capmiss_lib.estimation.result import Result
+from capmiss_lib.estimation.result import Result, leading_fit
 from capmiss_lib.estimation.selection import RatioTest, aic_of
 
 SIGNIFICANT = 0.05
@@ -84,7 +85,10 @@ def survey_cautions(survey: SurveyAnalysis, is_shared: bool) -> Iterator[Caution
     if checks.closure and closure_finding(checks.closure.get()) == "fails":
         yield Caution("not_closed", {"p_value": checks.closure.get().p_value})
     if checks.closure and closure_finding(checks.closure.get()) == "other tail":
-        yield Caution("spread_out", {"statistic": checks.closure.get().statistic})
+        has_time = TIME in leading_fit(survey.headline).design.formula.variables
+        yield Caution(
+            "spread_out", {"statistic": checks.closure.get().statistic, "has_time": has_time}
+        )
     # With no upper limit the answer is the lower one, and the estimate is known to be unsteady.
     if checks.influence and math.isfinite(survey.headline.interval()[1]):
         influence, fit = checks.influence.get(), survey.estimates.examined

@@ -135,6 +135,13 @@ def test_places_have_no_trend_and_no_latest(column, dated, tmp_path):
     assert not analysis.trend and not analysis.sites
 
 
+def test_sessions_of_one_number_in_different_years_are_not_added_together(tmp_path):
+    groups = [{"site": site, "session": k} for site in "ab" for k in range(6)]
+    file = write_log(tmp_path / "s.csv", [(group, 20, 0.5) for group in groups], dated=True)
+    analysis = analysed(files=file, by=["site", "session"], share=True)
+    assert [survey.label for survey in analysis.answer.surveys] == ["b, 5"]
+
+
 def test_three_strips_are_not_called_a_series(tmp_path):
     report = run_cells(tmp_path, files=CASES / "strips.csv", by="strip", model="1")
     assert report.results["trend"] is None and "latest" not in report.answer

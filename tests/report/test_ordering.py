@@ -90,3 +90,8 @@ def test_times_whose_order_is_in_doubt(column, labels):
 )
 def test_surveys_that_are_no_series_in_time(columns, labels):
     assert ordering(columns, labels.split(";")).basis == "not_times"
+
+
+def test_places_in_one_month_are_of_one_time():
+    found = ordering(["site", "month"], ["a|Nov", "b|Nov", "c|Nov"])
+    assert (found.basis, len(found.latest)) == ("not_times", 3)
