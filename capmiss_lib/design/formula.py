@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from capmiss_lib.common import allowed
+from capmiss_lib.common.allowed import FUNCTIONS, PLACEHOLDER
 from capmiss_lib.common.arguments import find_column
 from capmiss_lib.common.text import fold, listing
-from capmiss_lib.design import allowed
-from capmiss_lib.design.allowed import FUNCTIONS, PLACEHOLDER
 from capmiss_lib.errors import ModelError
 from capmiss_lib.survey import Survey
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from capmiss_lib.common import allowed
 from capmiss_lib.common.arrays import Bools, Floats
 from capmiss_lib.common.text import listing
-from capmiss_lib.design import allowed
 from capmiss_lib.design.formula import Formula
 from capmiss_lib.design.terms import Values, evaluate
 from capmiss_lib.errors import InputError

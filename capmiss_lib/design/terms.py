@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from capmiss_lib.common import allowed
+from capmiss_lib.common.allowed import MOST_TERMS, PLACEHOLDER
 from capmiss_lib.common.arrays import Floats, Ints
-from capmiss_lib.design import allowed
-from capmiss_lib.design.allowed import MOST_TERMS, PLACEHOLDER
 from capmiss_lib.design.cells import Describe, require_room
 from capmiss_lib.design.covariates import Covariate, for_formula
 from capmiss_lib.design.formula import BEHAVIOUR, TIME, Formula, Variable

@@ -17,8 +17,8 @@ from pathlib import Path
 from filelock import SoftFileLock, Timeout
 
 from capmiss_lib.analysis.settings import Settings
+from capmiss_lib.common.checksum import add_checksums, is_unedited
 from capmiss_lib.errors import InputError
-from capmiss_lib.report.checksum import add_checksums, is_unedited
 
 FILES = (
     "results.json",

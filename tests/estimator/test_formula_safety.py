@@ -11,8 +11,8 @@ import pytest
 from formulaic.utils import stateful_transforms
 
 import capmiss_lib as cm
+from capmiss_lib.common.allowed import FUNCTIONS
 from capmiss_lib.design import terms
-from capmiss_lib.design.allowed import FUNCTIONS
 from capmiss_lib.design.design import design_for
 
 WRITE = 'open("mark","w").write("x")'
