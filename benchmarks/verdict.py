@@ -8,6 +8,7 @@ Every survey is synthetic: the paper's Scenario B with one departure, assessed w
 import argparse
 from dataclasses import dataclass, replace
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from heterogeneity import NIGHTS, SHIFTS, SIZE, Z
 from scipy.special import expit
 
 import capmiss_lib as cm
+from capmiss_lib.estimation.specification import Specification
 from capmiss_lib.simulation.parallel import repeat
 
 OCCASIONS = len(NIGHTS)
@@ -74,6 +76,8 @@ TRUTHS = {
 }
 
 
+# `fit` searches for its limits at once. That takes a third of the time, and no rival's is used.
+@mock.patch.object(Specification, "fit", Specification.estimate)
 def one_run(truth: Truth, rng: np.random.Generator) -> dict[str, float]:
     """100 where a statement holds, and 0 where it does not."""
     try:
