@@ -13,6 +13,8 @@ from capmiss_lib.common.progress import steps
 from capmiss_lib.common.text import capitalised
 from capmiss_lib.errors import CapmissError, attempt
 from capmiss_lib.reading import read_seasons, read_survey
+from capmiss_lib.reading.review.events import check_separate
+from capmiss_lib.reading.surveys import logged_tags
 from capmiss_lib.survey import Survey
 from capmiss_lib.survey.survey import group_of
 
@@ -63,7 +65,15 @@ def read_all(settings: Settings) -> list[Season]:
     seasons = []
     for path in steps(settings.files, "Reading"):
         seasons += seasons_in(attempt(reader, path, **settings.reading), path, settings)
+    if len(settings.files) > 1:
+        _check_not_events(settings)
     return seasons
+
+
+def _check_not_events(settings: Settings) -> None:
+    found = {path: attempt(logged_tags, path, **settings.reading) for path in settings.files}
+    labels = _file_labels(settings.files)
+    check_separate({f"'{labels[path]}'": x for path, x in found.items() if isinstance(x, list)})
 
 
 def seasons_in(found: Found, path: Path, settings: Settings) -> list[Season]:

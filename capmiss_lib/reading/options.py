@@ -124,6 +124,9 @@ class ReadOptions:
     )
     decimal: str | None = _option(".|,", "The decimal mark, as in 1,234.", _choice(".", ","))
     caught: Names | None = _option("CODES", "Other codes for a capture, or positive.", _names)
+    untagged: str | None = _option(
+        "new|omit", "What the last occasion's untagged captures are.", _choice("new", "omit")
+    )
 
     @property
     def continuous(self) -> bool:

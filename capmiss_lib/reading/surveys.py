@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from capmiss_lib.common.arguments import as_items
-from capmiss_lib.errors import CapmissError, InputError
+from capmiss_lib.errors import CapmissError, InputError, attempt
 from capmiss_lib.reading.choosing import selection, tidying
 from capmiss_lib.reading.containers import Readable, load, source_name
 from capmiss_lib.reading.journal import Journal
@@ -17,10 +17,11 @@ from capmiss_lib.reading.layouts import identity, log, occasion_data
 from capmiss_lib.reading.layouts.animals import Animals
 from capmiss_lib.reading.layouts.layout import LOG, recognise
 from capmiss_lib.reading.layouts.rows import read_rows
-from capmiss_lib.reading.meanings import covariates, dates, names
+from capmiss_lib.reading.layouts.schedule import Schedule
+from capmiss_lib.reading.meanings import covariates, dates, names, tags
 from capmiss_lib.reading.options import Doubt, ReadOptions
 from capmiss_lib.reading.review import cautions
-from capmiss_lib.reading.table import as_text
+from capmiss_lib.reading.table import Table, as_text
 from capmiss_lib.survey import Survey
 from capmiss_lib.survey.source import Source
 
@@ -63,6 +64,17 @@ def read_seasons(
     return seasons
 
 
+def logged_tags(source: Readable, **options: object) -> list[str]:
+    """The tag of each row that has one, or nothing if the table has histories or counts."""
+    given = ReadOptions.of(**options)
+    table = tidying.tidy(load(source, given)[0], Journal())
+    layout = attempt(recognise, table, given, Journal())
+    if not isinstance(layout, CapmissError) and layout.kind != LOG:
+        return []
+    columns = tags.tag_columns(table, given)[:1]
+    return [tag for name in columns for tag in tags.read_tags(table, name, given).texts if tag]
+
+
 @contextmanager
 def _about(name: str) -> Iterator[None]:
     """Put the file's name before any message."""
@@ -85,11 +97,12 @@ class _File:
         for code in options.missing:
             if code.find("=") > 0:
                 table.find(code.split("=")[0])
-        self.groups = selection.split(table, by, options, self.journal)
         self.typed: dict[str, covariates.TypedColumn] = {}
+        self.nights: Table | None = None
         if options.occasion_data is not None:
             with _about(f"--occasion-data {source_name(options.occasion_data)}"):
                 self.nights = occasion_data.load_table(options.occasion_data, self.journal)
+        self.groups = selection.split(table, by, self.nights, options, self.journal)
 
     def survey(self, rows: selection.Rows) -> Survey:
         """After a doubt, reading goes on by a guess, only so that all are asked in one message."""
@@ -115,13 +128,16 @@ class _File:
         if name := next((name for name, value in rows.group.items() if not value), None):
             where = rows.table.place(rows.table.lines > 0)
             raise InputError(f"There is no '{name}' on {where}, so --by leaves those rows out.")
-        table = rows.table if rows.chosen.any() else rows.trapped
+        table = next(filter(len, (rows.table, rows.trapped, rows.whole)))
         layout = recognise(table, options, journal)
-        if layout.tags and rows.chosen.any():
-            rows = identity.identify(rows, layout, options, journal)
         if layout.kind == LOG:
-            animals = log.read_log(rows, layout, options, journal)
+            schedule = None
+            if self.nights is not None:
+                with _about("--occasion-data"):
+                    schedule = Schedule.of(self.nights, rows, layout.captures[0], options)
+            animals = log.read_log(rows, layout, schedule, options, journal)
         elif rows.chosen.any():
+            rows = identity.identify(rows, layout, options, journal) if layout.tags else rows
             animals = read_rows(rows.table, layout, options, journal)
         else:
             animals = read_rows(table, layout, options, Journal()).emptied()
@@ -134,15 +150,18 @@ class _File:
             animals.roles[table.find(options.occasion_within)] = "plots"
         cautions.review(animals, frame.drop(columns=list(unusable)), journal)
         nights = None
-        if options.occasion_data is not None:
+        if self.nights is not None:
             with _about("--occasion-data"):
-                nights = occasion_data.line_up(
-                    self.nights, animals.labels, rows.group, options, journal
-                )
+                own = occasion_data.own_rows(self.nights, rows, options)
+                nights = occasion_data.line_up(own, animals.labels, options, journal)
         source = Source(
             name=self.name,
             sha256=self.sha256,
-            layout="MARK .inp" if table.mark else layout.kind,
+            layout="MARK .inp"
+            if table.mark
+            else "removal log"
+            if layout.is_removal
+            else layout.kind,
             columns=animals.roles,
             occasion_labels=animals.labels,
             unit=table.unit,

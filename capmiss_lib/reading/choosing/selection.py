@@ -13,7 +13,7 @@ from capmiss_lib.reading import limits
 from capmiss_lib.reading.journal import Journal
 from capmiss_lib.reading.meanings import covariates, dates, names, ordering, tags, times
 from capmiss_lib.reading.meanings.values import NO, NOT_RECORDED, YES, number, unrecorded
-from capmiss_lib.reading.options import ReadOptions
+from capmiss_lib.reading.options import Conditions, ReadOptions
 from capmiss_lib.reading.table import Column, Table, as_text, quote
 
 
@@ -36,15 +36,18 @@ class Rows:
 
 
 def split(
-    whole: Table, by: Sequence[str], options: ReadOptions, journal: Journal
+    whole: Table, by: Sequence[str], visits: Table | None, options: ReadOptions, journal: Journal
 ) -> Iterator[tuple[str, Rows]]:
-    """Each group that was trapped, whether or not --where leaves an animal in it."""
+    """Each group that was trapped, whether or not it has an animal.
+
+    `visits` is the occasion data, which may list a group that has no row in `whole`.
+    """
 
     def meeting(columns: Iterable[str]) -> Bools:
         return np.all([whole.lines > 0, *(kept[name] for name in columns)], axis=0)
 
     wanted = [*by, *dict(options.where)]
-    table = _with_calendar(whole, wanted, options)
+    table = with_calendar(whole, wanted, options)
     wanted, by = ([*dict.fromkeys(map(table.find, each))] for each in (wanted, by))
     animal, tagged = np.arange(len(table)), table.lines > 0
     for name in tags.tag_columns(table, options)[: bool(wanted)]:
@@ -53,7 +56,8 @@ def split(
         whole = whole.having(name, _filled(table, name, animal, tagged, options, journal))
         table = table.having(name, whole[name])
     kept = _where(table, animal, tagged, options, journal)
-    traits = [name for name in wanted if _is_trait(table, name, options, journal)]
+    stated = set(map(fold, visits or ()))  # What has occasions of its own is a place or a time.
+    traits = [n for n in wanted if fold(n) not in stated and _is_trait(table, n, options, journal)]
     there, chosen = meeting(kept.keys() - set(traits)), meeting(kept)
     for name in wanted:
         others = meeting(kept.keys() - {name}) & tagged & (~kept[name] if name in kept else True)
@@ -61,17 +65,35 @@ def split(
             text = f"There is no '{name}' on {table.place(blank)}. Any of those rows that belong"
             journal.warn(f"{text} to this survey are missing from it.", "unassigned_rows")
     spelt = {name: covariates.one_spelling(table[name]).without(NOT_RECORDED) for name in by}
-    listed = np.flatnonzero(there & meeting(kept.keys() & set(by)))
-    for label, rows in _groups(spelt, listed, options).items():
-        group = {name: column[rows[0]] for name, column in spelt.items()}
-        same = [x.codes == x.codes[rows[0]] for name, x in spelt.items() if name not in traits]
+    listed = there & meeting(kept.keys() & set(by))
+    if visits and by and stated >= set(map(fold, [*by, *(kept.keys() - set(traits))])):
+        visits = visits.take(rows_meeting(visits, options.where, options))
+        spelt = {n: _followed_by(spelt[n], visits[visits.find(n)], options) for n in by}
+        listed = np.append(listed, np.ones(len(visits), dtype=bool))
+    for label, members in _groups(spelt, np.flatnonzero(listed), options).items():
+        group = {name: column[members[0]] for name, column in spelt.items()}
+        places = [column for name, column in spelt.items() if name not in traits]
+        same = [x.codes[: len(table)] == x.codes[members[0]] for x in places]
         trapped, records = np.all([there, *same], axis=0), np.zeros(len(table), dtype=bool)
+        rows = members[members < len(table)]
         records[rows] = chosen[rows]
         if all(group.values()) or (records & tagged).any():
             yield label, Rows(whole, whole.take(trapped), records[trapped], traits, group)
 
 
-def _with_calendar(table: Table, wanted: Iterable[str], options: ReadOptions) -> Table:
+def _followed_by(column: Column, more: Column, options: ReadOptions) -> Column:
+    """The rows of both, with those of `more` spelt as in `column` where they mean the same."""
+    known = Column.of(column.labels)
+
+    def spelling(text: str) -> str:
+        return next(iter(known.labels[rows_holding(known, text, options)]), text)
+
+    more = covariates.one_spelling(more).without(NOT_RECORDED).relabel(spelling)
+    labels = Column.of([*column.labels, *more.labels])
+    return labels.take(np.append(column.codes, more.codes + len(column.labels)))
+
+
+def with_calendar(table: Table, wanted: Iterable[str], options: ReadOptions) -> Table:
     """The table with `year`, `month` or `date` from its dates, if wanted and not there already."""
     parts = {"year", "month", "date"} & set(map(fold, wanted)) - set(map(fold, table))
     if parts and (column := times.row_dates(table, options)):
@@ -122,6 +144,15 @@ def _where(
         journal.leave_out(table, gone, "not " + " or ".join(f"{name}={x}" for x in values))
         left &= keep
     return kept
+
+
+def rows_meeting(table: Table, conditions: Conditions, options: ReadOptions) -> Bools:
+    """The rows that have one of the values asked for, in each such column that the table has."""
+    rows = np.ones(len(table), dtype=bool)
+    for name, column in table.columns.items():
+        if wanted := [value for asked, value in conditions if fold(asked) == fold(name)]:
+            rows &= np.any([rows_holding(column, value, options) for value in wanted], axis=0)
+    return rows
 
 
 def rows_holding(column: Column, value: str, options: ReadOptions) -> Bools:

@@ -40,16 +40,17 @@ class Animals:
         """Each animal's code: the first in time, or on a tie the lowest, in any row order."""
         if self.moments is None or self.ids is None:
             return covariate.codes[self.rows]
-        recorded = covariate.codes >= 0
-        owners, codes = self.owners[recorded], covariate.codes[recorded]
+        recorded = covariate.codes[self.rows] >= 0
+        owners, codes = self.owners[recorded], covariate.codes[self.rows[recorded]]
         size, never = len(covariate.levels) + 1, np.iinfo(np.int64).max
         first = np.full(len(self.ids), never)
         np.minimum.at(first, owners, self.moments[recorded] * size + codes)
         chosen = np.where(first == never, -1, first % size)
         if names.FIXED(name) and len(changed := np.unique(owners[codes != chosen[owners]])):
+            where = self.table.place(self.rows[self.owners == changed[0]])
             journal.note(
                 f"There is a conflict in '{name}' for {counted(len(changed), 'animal')}: "
-                f"{listing(self.ids[changed])} (see {self.table.place(self.owners == changed[0])})."
-                " The first value recorded in time is used."
+                f"{listing(self.ids[changed])} (see {where}). "
+                "The first value recorded in time is used."
             )
         return chosen

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capmiss_lib.common.text import listing
+from capmiss_lib.common.text import fold, listing
 from capmiss_lib.errors import InputError
 from capmiss_lib.reading import limits
 from capmiss_lib.reading.journal import Journal
@@ -28,6 +28,11 @@ class Layout:
     def tag(self) -> str:
         return self.tags[0] if self.tags else ""
 
+    @property
+    def is_removal(self) -> bool:
+        """Whether it is a log without tags, in which every row is a different animal."""
+        return self.kind == LOG and not self.tags
+
 
 def recognise(table: Table, options: ReadOptions, journal: Journal) -> Layout:
     """Options decide; failing them, a plain layout is recognised; anything else is asked about."""
@@ -35,6 +40,7 @@ def recognise(table: Table, options: ReadOptions, journal: Journal) -> Layout:
     kind, captures = _kind(table, ids, options, journal)
     if kind == LOG:
         captures, ids = _log(table, ids, options, journal)
+    tagged_log = kind == LOG and bool(ids)
     barred = {
         "count": kind != COUNTS,
         "history": kind not in (STRINGS, WIDE),
@@ -42,13 +48,18 @@ def recognise(table: Table, options: ReadOptions, journal: Journal) -> Layout:
         "occasion_within": kind != LOG or options.continuous,
         "occasion_data": options.continuous,
         "caught": kind in (COUNTS, LOG),
-        "frequency": kind == LOG and str(options.frequency).lower() != "none",
+        "frequency": tagged_log and not options.untagged and not _is_none(options.frequency),
+        "untagged": not tagged_log or options.continuous,
         "groups": not table.mark,
     }
     if name := next((n for n in barred if barred[n] and getattr(options, n) is not None), None):
         read = f"{kind} in continuous time" if options.continuous else kind
         raise InputError(f"--{name.replace('_', '-')} does not apply to the layout read: {read}.")
     return Layout(kind, captures, ids if options.id else ids[:1])
+
+
+def _is_none(option: str | None) -> bool:
+    return fold(option or "") == "none"
 
 
 def _kind(table: Table, ids: Names, options: ReadOptions, journal: Journal) -> tuple[str, Names]:
@@ -160,7 +171,8 @@ def _log(table: Table, ids: Names, options: ReadOptions, journal: Journal) -> tu
     if len(ids) > 1 and not options.id:
         ids = tuple(name for name in ids if _repeats(table, name, options)) or ids[:1]
         _only(_different(table, list(ids)), "tag", "id")
-    if not (ids and (time or options.continuous)):
+    is_removal = _is_none(options.id) and options.occasion and not options.continuous
+    if not (is_removal or (ids and (time or options.continuous))):
         raise _unrecognised(table, when, bool(ids), repeats=True)
     if names.ROUND.of(time) and not options.occasion:
         journal.note(
@@ -200,6 +212,11 @@ def _unrecognised(table: Table, when: list[str], tagged: bool, repeats: bool) ->
     if len(marks) > 1 and (not when or wide.captured(table, marks).mean() > 0.9) and not ids:
         advice = f"If the 0/1 columns are the occasions, give {wide.as_option(table, marks)}."
         guess = {"history": tuple(marks)}
+    elif passes := [] if tagged or ids else names.PASS.of(table):
+        advice = (
+            "If the animals were removed, so that no two rows are the same animal, give "
+            f"--id none {flag('occasion', passes[0])}."
+        )
     elif when and not tagged:
         choices = " or ".join(flag("id", name) + naming for name in ids[:3]) or f"--id COL{naming}"
         advice = f"If it is a capture log, name its column of tags with {choices}."

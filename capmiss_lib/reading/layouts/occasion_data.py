@@ -9,7 +9,7 @@ import pandas as pd
 from capmiss_lib.common.arrays import Ints
 from capmiss_lib.common.text import counted, fold
 from capmiss_lib.errors import InputError
-from capmiss_lib.reading.choosing.selection import rows_holding
+from capmiss_lib.reading.choosing.selection import Rows, rows_meeting, with_calendar
 from capmiss_lib.reading.choosing.tidying import tidy
 from capmiss_lib.reading.containers import Readable, load
 from capmiss_lib.reading.journal import Journal
@@ -29,17 +29,29 @@ def load_table(source: Readable, journal: Journal) -> Table:
     return table
 
 
-def line_up(
-    table: Table, labels: Names, group: dict[str, str], options: ReadOptions, journal: Journal
-) -> pd.DataFrame:
-    """The values of --where, and this survey's `group`, pick its rows here too."""
-    own, chosen = Journal(), (*options.where, *group.items())
-    for name in list(table):
-        if wanted := [value for column, value in chosen if fold(column) == fold(name)]:
-            rows = np.any([rows_holding(table[name], value, options) for value in wanted], axis=0)
-            table = table.take(rows).without([] if names.TIME(name) else [name])
+def own_rows(table: Table, rows: Rows, options: ReadOptions) -> Table:
+    """The values of --where and --by pick a survey's rows here too, and are no covariates."""
+    chosen = (*options.where, *rows.group.items())
+    choosing = {fold(name) for name, _ in chosen}
+    table = with_calendar(table, choosing - set(map(fold, rows.whole)), options)
+    table = table.take(rows_meeting(table, chosen, options))
+    choosing -= {fold(options.occasion or "")}
+    return table.without([n for n in table if fold(n) in choosing and not names.TIME(n)])
+
+
+def key_columns(table: Table, options: ReadOptions) -> list[str]:
+    """Those that may name the occasions, with the likeliest first."""
     kinds = (names.OCCASION, names.NIGHT, names.DATE, names.ROUND)
-    keys = [name for kind in kinds for name in kind.of(table)]
+    named = [name for name in table if fold(name) == fold(options.occasion or "")]
+    known = [name for kind in kinds for name in kind.of(table)]
+    return [*dict.fromkeys(named + known)] or names.PASS.of(table)
+
+
+def line_up(
+    table: Table, labels: Names, options: ReadOptions, journal: Journal
+) -> pd.DataFrame | None:
+    """A row of covariates for each of these occasions, if the table has any covariate."""
+    own, keys = Journal(), key_columns(table, options)
     rows = _rows(table, keys, labels, options)
     unused = ~np.isin(np.arange(len(table)), rows)
     advice = "If there was trapping then, count it with --occasions."
@@ -51,13 +63,13 @@ def line_up(
             raise InputError(covariate.problem)
         columns[name] = covariate.array(covariate.codes)
     journal.adopt(own.notes, "In the occasion data: ")
-    return pd.DataFrame(columns, index=pd.RangeIndex(len(labels)))
+    return pd.DataFrame(columns) if columns else None
 
 
 def _rows(table: Table, keys: list[str], labels: Sequence[str], options: ReadOptions) -> Ints:
     """The row of each occasion: by its date, name or number, or failing those by order."""
-    ours = _identities(labels, options)
-    keyed = {name: _identities(list(table[name].texts), options) for name in keys}
+    ours = identities(labels, options)
+    keyed = {name: identities(list(table[name].texts), options) for name in keys}
     for theirs in keyed.values():
         if len(set(ours)) == len(ours) and all(theirs.count(each) == 1 for each in ours):
             return np.array([theirs.index(each) for each in ours])
@@ -77,7 +89,7 @@ def _rows(table: Table, keys: list[str], labels: Sequence[str], options: ReadOpt
     return np.arange(len(table))
 
 
-def _identities(labels: Sequence[str], options: ReadOptions) -> list[str]:
+def identities(labels: Sequence[str], options: ReadOptions) -> list[str]:
     """Spellings of one occasion made alike: a date as ISO, and "y03" or "night 3" as "3"."""
     days = dates.read_days(labels, options.date_order)[0]
     bare = [re.sub(r"^[^\W\d]*[ _.]?0*(\d+)$", r"\1", fold(label)) for label in labels]

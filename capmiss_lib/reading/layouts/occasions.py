@@ -11,11 +11,13 @@ from capmiss_lib.common.text import counted, listing
 from capmiss_lib.errors import InputError
 from capmiss_lib.reading import limits
 from capmiss_lib.reading.journal import Journal
+from capmiss_lib.reading.layouts.schedule import Schedule
 from capmiss_lib.reading.meanings import covariates, dates, ordering, times
 from capmiss_lib.reading.meanings.values import number, unrecorded
 from capmiss_lib.reading.options import Names, ReadOptions
 from capmiss_lib.reading.table import Column, Table, quote
 
+_RECAPTURE = re.compile(r"\bre-?(cap|catch|cover|sight)", re.I)
 _DAY = 1440
 _DUSK, _DAWN = 18 * 60, 5 * 60
 
@@ -34,13 +36,19 @@ class Occasions:
     def moments(self) -> Ints:
         return self.index.astype(np.int64) * _DAY + self.minutes
 
-    def take(self, rows: Bools) -> "Occasions":
-        minutes, died = (np.broadcast_to(x, len(rows))[rows] for x in (self.minutes, self.died))
+    def take(self, rows: Bools | Ints) -> "Occasions":
+        minutes = np.broadcast_to(self.minutes, len(self.index))[rows]
+        died = np.broadcast_to(self.died, len(self.index))[rows]
         return replace(self, index=self.index[rows], minutes=minutes, died=died)
 
 
 def read_occasions(
-    table: Table, name: str, whole: Table, options: ReadOptions, journal: Journal
+    table: Table,
+    name: str,
+    whole: Table,
+    schedule: Schedule | None,
+    options: ReadOptions,
+    journal: Journal,
 ) -> Occasions:
     """`whole` is the file before any rows were chosen: its other dates may settle their order."""
     if not options.continuous:
@@ -71,21 +79,31 @@ def read_occasions(
     if options.continuous:  # A capture with no time comes last.
         return Occasions(np.where(blank, when.max() + 1, when), (), minutes, False, period)
     _note_midnight(minutes * dated, journal)
+    distinct, first, places = np.unique(when, return_index=True, return_inverse=True)
+    spelt = map(dates.show if dated else str, distinct.tolist())
+    caught = tuple(spelt if dated or numbered else column.texts[first])
     if options.occasion_within:
         index, labels, span = _within(table, when, options, journal)
         period = period._replace(span=span * dated)
+        if schedule and (listed := schedule.occasions(labels, options, journal)):
+            index, labels = listed[0][index], listed[1]
+    elif schedule and (listed := schedule.occasions(caught, options, journal)):
+        index, labels, period = listed[0][places], listed[1], times.UNDATED
     elif dated:
         index, labels = _from_days(when, options, journal)
     elif numbered:
         index, labels = _from_numbers(table, name, when, options, journal)
     else:
-        index, labels = when, tuple(column.texts[np.unique(when, return_index=True)[1]])
+        index, labels = when, caught
         text = f"Each value of '{name}' is an occasion, in the order {listing(labels, most=20)}."
         journal.note(f"{text} If that is wrong, number them.")
     return Occasions(index, _padded(labels, options, journal), minutes, numbers < 0, period)
 
 
 def _ranks(column: Column) -> Ints:
+    second = np.array([bool(_RECAPTURE.search(label)) for label in column.labels])
+    if len(second) == 2 and second.sum() == 1:  # The events of a two-event study.
+        return second.astype(int)
     in_blocks = np.count_nonzero(np.diff(column.codes)) == len(column.labels) - 1
     if in_blocks and not all(map(ordering.has_order, column.labels)):  # As the alphabet has none.
         return np.argsort(np.argsort(np.unique(column.codes, return_index=True)[1]))

@@ -40,6 +40,10 @@ DATE = Kind(
 TIME = Kind(f"{OCCASION}|{NIGHT}|{DATE}")
 # These are taken for the occasion only when nothing above is present.
 ROUND = Kind(f"{_WORK}(visit|week|session|round|period|survey|check){_LABEL}")
+PASS = Kind(f"(removal|depletion|electrofishing|ef)?(pass|run|sweep|haul|removal){_LABEL}")
+EFFORT = Kind(
+    f"{_WORK}effort|(n|no|num|number)?(of)?(traps|nets)(set|open)?|(trap|net)(nights|hours)"
+)
 CLOCK = Kind(f"{_WORK}time(ofday|caught)?")
 YEAR = Kind(f"{_WORK}(year|yr)")
 DAY_WORDS, MONTH_WORDS = "day|dy|dd|dia|jour|tag|d", "month|mon|mo|mm|mes|mois|monat|m"
@@ -52,6 +56,10 @@ COUNT = Kind(
 )
 FREQUENCY = Kind("freq|frequency|frequencies")
 HOW_MANY = Kind("n|f|counts?|number|total|sum|(n|no|num|number)?(of)?(animals|individuals|cases)")
+TALLY = Kind(
+    f"{FREQUENCY}|{HOW_MANY}|{COUNT}|(total)?catch|qty|quantity|removed"
+    "|(n|no|num|number)(of)?(fish|removed)|(fish|catch)count"
+)
 WAS_CAUGHT = Kind("y|caught|captured?|cap|detected|detection|seen|observed|present|count")
 
 SPECIES = Kind(f"(species|spp?|taxon|taxa|scientificname|commonname|art|espece|especie){_LABEL}")

@@ -10,10 +10,13 @@ from capmiss_lib.reading.meanings import covariates, names, values
 from capmiss_lib.reading.options import ReadOptions
 from capmiss_lib.reading.table import Column, Table, quote
 
-_NO_TAG = values.NOT_RECORDED | {
+UNREAD = {"unknown", "unk", "escaped", "unread", "???", "lost", "shed", "torn", "ripped"}
+"""The animal may have been tagged before, so it is never taken for a new one."""
+_NO_TAG = {
     *("none", "untagged", "unmarked", "unringed", "unbanded", "no tag", "notag", "no id"),
-    *("not tagged", "not marked", "unknown", "unk", "escaped", "missing", "unread", "new", "???"),
-    *("lost", "shed", "torn", "ripped"),
+    *("not tagged", "not marked", "missing", "new"),
+    *values.NOT_RECORDED,
+    *UNREAD,
 }
 _ROUNDED = re.compile(r"\n(\d([.,]\d+)?e\+\d\d)\n")
 _CONFUSED = str.maketrans("oil", "011", " -_?*'")

@@ -68,19 +68,20 @@ def _note_pooling(animals: Animals, journal: Journal) -> None:
 def _places_apart(animals: Animals) -> list[str]:
     """Columns of a log whose values each have their own animals and their own occasions."""
     table, n, found = animals.table, len(animals.captures), []
+    recaptures = len(animals.rows) - n
     for time in [name for name, role in animals.roles.items() if role == "occasion"][:1]:
         days = times.split_times(table, time)[0]
         for name, x in table.without([*animals.roles, *names.FIXED.of(table)]).columns.items():
             few = 1 < len(x.labels) <= n / 3 and unrecorded(x).mean() < 0.25
             if few and times.keep_apart(x, days):
-                settled = distinct(x.codes, animals.owners) - n <= (len(table) - n) / 5
+                settled = distinct(x.codes[animals.rows], animals.owners) - n <= recaptures / 5
                 found += [name] if settled else []
     return found
 
 
 def _note_live_dead(animals: Animals, caught: Bools, journal: Journal) -> None:
     """In MARK's LDLD histories every second digit is a death, so nothing ever follows one."""
-    if animals.moments is not None or caught.shape[1] % 2 or caught.shape[1] < 4:
+    if "occasion" in animals.roles.values() or caught.shape[1] % 2 or caught.shape[1] < 4:
         return
     followed = caught[:, :-1] & np.logical_or.accumulate(caught[:, :0:-1], axis=1)[:, ::-1]
     if followed.sum() >= (5 if animals.table.mark else 12) and not followed[:, 1::2].any():
