@@ -16,7 +16,8 @@ class Answer:
     verdict: Verdict
     quote: Quote | None
     averaged: Quote | None
-    """For a supported estimate, the wider interval of the average over all the candidates."""
+    """For a supported estimate, the wider interval of the average over all the candidates. None if
+    no candidate allows for unobserved heterogeneity."""
 
     @property
     def caught(self) -> int:
@@ -30,7 +31,8 @@ def answer_for(surveys: Sequence[SurveyAnalysis]) -> Answer | None:
     judged, labels = surveys[0].assessment, [survey.label for survey in surveys]
     if judged is None:
         return Answer(surveys, "unreliable", None, None)
-    averaged = (
-        Outcome.of(judged.averaged_for, labels).value if judged.verdict == "supported" else None
-    )
+    averaged = None
+    has_heterogeneity = any(fit.design.formula.is_shifted for fit in judged.candidates.fits)
+    if judged.verdict == "supported" and has_heterogeneity:
+        averaged = Outcome.of(judged.averaged_for, labels).value
     return Answer(surveys, judged.verdict, judged.quote_for(labels), averaged)

@@ -25,6 +25,7 @@ _PLACE = re.compile(
     "|north|south|east|west)(?:s|es|id|no|nr|num|number|code|name)?"
 )
 _YEAR = re.compile(r"(19|20)\d\d")
+_NEGATIVE = re.compile(r"(?<!\S)[-−]\d")
 _CYCLES = {"month": 12, "week": 53, "quarter": 4, "day": 366, "year": 100, "yr": 100}
 """A number in a column of this name starts again after this many."""
 _STAGES = {"before": 0, "pre": 0, "early": 0, "during": 1, "mid": 1}
@@ -103,7 +104,7 @@ def _of_one_part(
             {label: float(word) for label, word in words.items()}, column or "year", "years"
         )
     if all(word.isdigit() for word in words.values()):
-        numbers = {label: int(word) for label, word in words.items()}
+        numbers = {x: -int(word) if _NEGATIVE.search(x) else int(word) for x, word in words.items()}
         largest = max(numbers.values())
         if largest <= _CYCLES.get(unit, -1) and not year_is_known:
             if _may_wrap(numbers, _CYCLES[unit]):
@@ -156,15 +157,18 @@ def _may_wrap(positions: Mapping[str, int], period: int) -> bool:
 
 def _telling_parts(labels: Sequence[str]) -> dict[str, list[str]]:
     """Each label's numbers and words, without the words that all the labels have."""
-    split = {
-        label: _words(re.sub(r"(?<!\d)((?:19|20)\d\d)(\d\d)(?!\d)", r"\1 \2", in_digits(label)))
-        for label in labels
-    }
+    split = {label: _words(_spelt_out(label)) for label in labels}
     common = {word for word in split[labels[0]] if all(word in each for each in split.values())}
     return {
         label: [word for word in words if word.isdigit() or word not in common]
         for label, words in split.items()
     }
+
+
+def _spelt_out(label: str) -> str:
+    """Such as "2023 11" for "202311", "2023" for "2023.0", and "trip 2" for "trip two"."""
+    label = re.sub(r"^(\d+)\.0$", r"\1", in_digits(label))
+    return re.sub(r"(?<!\d)((?:19|20)\d\d)(\d\d)(?!\d)", r"\1 \2", label)
 
 
 def _looked_up(words: Mapping[str, str], meanings: Mapping[str, int]) -> dict[str, int] | None:

@@ -34,6 +34,8 @@ def ordering(columns, labels):
         (["visit"], "2023-12-02;2024-01-01;2024-03-01", [1, 2], "30 days"),
         (["month"], "April;May;August", [1, 3], "month"),
         (["month"], "4;5;8", [1, 3], "month"),
+        (["year"], "2021.0;2022.0;2024.0", [1, 2], "year"),
+        (["period"], "-2;0;1", [2, 1], "period"),
         (["session"], "2;9;10", [7, 1], "session"),
         (["trapSession"], "S2;S9;S10", [7, 1], "session"),
         (["x"], "trip one;trip two;trip three", [1, 1], "trip"),

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 import pytest
-from report_support import DATA, run_cells
+from report_support import DATA, analysed, run_cells
 
 import capmiss_lib as cm
 from capmiss_lib.analysis.rules import fit_finding
@@ -34,6 +34,12 @@ def histories(folder, counts):
 def test_the_fit_check_needs_enough_runs_and_animals(runs, as_bad, recaptured, verdict):
     table = pd.DataFrame({"observed": [100, recaptured]})
     assert fit_finding(FitCheck(1.0, (1 + as_bad) / (1 + runs), runs, 0, table)) == verdict
+
+
+def test_no_wider_interval_claims_to_allow_for_what_two_occasions_cannot_show(tmp_path):
+    asked = {"files": histories(tmp_path, {"10": 60, "01": 60, "11": 40}), "rivals": True}
+    answer = analysed(**asked).answer
+    assert (answer.verdict, answer.averaged) == ("supported", None)
 
 
 def test_four_mice_do_not_show_closure(tmp_path):

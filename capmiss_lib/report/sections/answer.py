@@ -31,7 +31,7 @@ MOST_IN_THE_BOX = 3
 
 def first_screen(say: Prose, analysis: Analysis) -> Iterator[Block]:
     yield say.answer.box(worst(analysis).verdict, subject(analysis), *verdict(say, analysis))
-    if analysis.answer and analysis.answer.averaged:
+    if analysis.answer and analysis.answer.verdict == "supported":
         yield say.answer.wider(analysis.answer.averaged)
     yield why(say, analysis)
     if analysis.settings.method != analysis.settings.likelihood_method:
@@ -83,7 +83,7 @@ def worst(analysis: Analysis) -> SurveyAnalysis:
 def why(say: Prose, analysis: Analysis) -> Markup:
     survey = worst(analysis)
     if survey.assessment is None:
-        return say.answer.no_estimate()
+        return say.answer.no_estimate(survey.season.name)
     is_own = analysis.answer is None and analysis.shared is None and survey.verdict != "supported"
     return say.answer.why(for_verdict(survey.assessment), survey.season.name if is_own else "")
 
