@@ -35,6 +35,8 @@ class Inflated(CaptureModel):
     """Whether each cell is of single captures and, in the last row, whether each record is."""
     histories: Ints | int
     """K, the number of histories with one capture. In a joint fit each record has its own."""
+    unseen: int = 1
+    """How many of the first cells hold animals never caught. A joint fit has one a survey."""
 
     @property
     def extras(self) -> tuple[Extra, ...]:
@@ -55,7 +57,7 @@ class Inflated(CaptureModel):
         ever = np.maximum(-np.expm1(log_never), TINY) if self.of_caught else np.ones_like(log_never)
         log_once = np.where(self.once, np.log(ever / self.histories), -np.inf)
         if self.of_caught:
-            log_once[..., :1, :] = log_never
+            log_once[..., : self.unseen, :] = log_never
         log_h = np.logaddexp(np.log(w) + log_model, np.log(rest) + log_once)
 
         def derivatives(weights: Floats, shares: Floats) -> Derivatives:
@@ -66,7 +68,7 @@ class Inflated(CaptureModel):
             pull = np.zeros_like(once)
             if self.of_caught:
                 pull = -once * np.exp(log_never) / ever
-                pull[..., 0, :] = once[..., 0, :]
+                pull[..., : self.unseen, :] = once[..., : self.unseen, :]
             # The first and second derivatives of 1 − w in θ.
             slope = 2 * theta * w**2
             second = 2 * w**2 * (4 * w - 3)

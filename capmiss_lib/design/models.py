@@ -186,5 +186,6 @@ def capture_model(
     if formula.is_inflated:
         once = np.vstack((np.tile(cell_captures[:, None], len(captures)), captures)) == 1
         K, _ = outcomes.occasions(occasions)
-        model = Inflated(model, INFLATED_CAUGHT in formula.wrappers, once, K)
+        unseen = int((cell_captures == 0).sum())
+        model = Inflated(model, INFLATED_CAUGHT in formula.wrappers, once, K, unseen)
     return model
