@@ -2,7 +2,7 @@
 
 settings      the parameters
 seasons       the surveys that the files hold
-ordering      their order in time, and what it rests on (with `time_labels`)
+ordering      their order in time, and what it rests on
 estimates     the fits of a survey, its headline and its verdict
 survey        one survey's headline with its checks (and `details`)
 changes       ratios, each site's direction, and the trend

@@ -86,7 +86,8 @@ def typical_animals(result: Result) -> Typical:
     choices = {}
     if isinstance(fit := leading_fit(result), JointFit):
         # One survey stands for each mix of the surveys' own terms; without any, the longest does.
-        facts = fit.stack.facts.iloc[np.argsort(-fit.stack.occasions, kind="stable")]
+        effort = fit.stack.occasions * fit.stack.exposure
+        facts = fit.stack.facts.iloc[np.argsort(-effort, kind="stable")]
         terms = [name for name in facts if name in named]
         choices[LABEL] = (facts.drop_duplicates(terms) if terms else facts[:1])[LABEL]
     for covariate in (each for each in design.covariates if each.name in named):

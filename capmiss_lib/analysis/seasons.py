@@ -16,6 +16,7 @@ from capmiss_lib.reading import read_seasons, read_survey
 from capmiss_lib.reading.review.events import check_separate
 from capmiss_lib.reading.surveys import logged_tags
 from capmiss_lib.survey import Survey
+from capmiss_lib.survey.stack import days_of
 from capmiss_lib.survey.survey import group_of
 
 Found = Survey | CapmissError | Mapping[str, Survey | CapmissError]
@@ -53,10 +54,7 @@ class Season:
     @property
     def days(self) -> tuple[date, date] | None:
         """The first and last days of trapping, if the file has dates."""
-        source = self.read.value and self.read.value.source
-        if source and source.first_day and source.last_day:
-            return source.first_day, source.last_day
-        return None
+        return days_of(self.read.get()) if self.read else None
 
 
 def read_all(settings: Settings) -> list[Season]:

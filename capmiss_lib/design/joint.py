@@ -129,7 +129,7 @@ class JointDesign:
             cells=examples,
             unseen=len(surveys),
             lengths=(K[self.under[placed]], K[survey_of_cell]),
-        )
+        )._replace(offset=np.log(self.stack.exposure)[self.under[placed]])
         return capture_model(
             self.formula,
             self.states,

@@ -28,6 +28,8 @@ class Outcomes(NamedTuple):
     of_cells: Catch
     lengths: tuple[Ints, Ints] | None = None
     """In a joint fit, the number of occasions of each record and of each cell."""
+    offset: Floats | float = 0.0
+    """In a joint fit in continuous time, the log relative duration of each record's survey."""
 
     @classmethod
     def of(
@@ -113,7 +115,7 @@ def _count_model(
     captures = outcomes.of_records.captures.astype(float)
     cell_captures = outcomes.of_cells.captures.astype(float)[:, None]
     if occasions is None:
-        return Poisson(terms, constant, captures, cell_captures)
+        return Poisson(terms, constant, captures, cell_captures, outcomes.offset)
     K, _ = outcomes.occasions(occasions)
     return Binomial(terms, constant, captures, cell_captures, K)
 

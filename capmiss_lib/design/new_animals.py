@@ -55,6 +55,13 @@ class NewAnimals:
             return self._source.occasions[self.survey]
         return np.full(len(self.table), self._source.occasions or 1)
 
+    @property
+    def offset(self) -> Floats:
+        """The log of the relative duration of each row's survey."""
+        if isinstance(self._source, Stack):
+            return np.log(self._source.exposure[self.survey])
+        return np.zeros(len(self.table))
+
     @cached_property
     def occasion(self) -> Ints | None:
         """The occasion that each row names in `time`, counted from 0; None without the column."""
@@ -122,6 +129,7 @@ class NewAnimals:
         """What a prediction takes from the survey → a label for each survey's value of it."""
         surveys, K = len(stack.labels), stack.occasions.max()
         kinds = {"their number of occasions": stack.occasions}
+        kinds["their duration"] = pd.factorize(stack.exposure)[0]
         for variable in self.design.formula.variables:
             name = variable.name
             if variable.kind == "animal" and variable not in self._given:

@@ -25,6 +25,7 @@ from capmiss_lib.estimation.averaged_profile import AveragedProfile
 from capmiss_lib.estimation.multi_survey import MultiSurveyResult
 from capmiss_lib.estimation.parameters import Parameters
 from capmiss_lib.estimation.specification import Specification
+from capmiss_lib.estimation.stacking import stack_of
 from capmiss_lib.estimation.trend import Trend, log_linear_trend
 from capmiss_lib.fast.cost import require_joint_time
 from capmiss_lib.fast.search import maximise
@@ -93,6 +94,7 @@ class JointFit(MultiSurveyResult):
         matched = [c for c in design.covariates if c.name in self.matched_on]
         found = [
             *notes.about_pools(design),
+            *notes.about_durations(design),
             *notes.about_data(design, self.stack.describe_animal, matched),
         ]
         found += notes.about_parameters(self._parameters)
@@ -207,7 +209,7 @@ def fit_jointly(
         strata: As for `fit`.
         level: Of every interval.
     """
-    return fit_stack(Stack.of(surveys), Specification(model, "el", strata, level))
+    return fit_stack(stack_of(surveys), Specification(model, "el", strata, level))
 
 
 def fit_stack(stack: Stack, asked: Specification) -> JointFit:

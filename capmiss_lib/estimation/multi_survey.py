@@ -102,6 +102,10 @@ class MultiSurveyResult(Result):
             survey_row(label, group_of(survey), survey, self.subtotal([label]))
             for label, survey in steps(labelled, "Each survey's interval")
         ]
+        for number, pool in enumerate(self.components[0][1].design.pools, start=1):
+            for place in pool.surveys:
+                exposure = float(self.stack.exposure[place])
+                surveys[place] |= {"covariate_pool": number, "relative_duration": exposure}
         return super().to_dict() | {"surveys": surveys}
 
     @cached_property

@@ -171,20 +171,54 @@ def about_surveys(caught: Floats, upper: float, level: float) -> Iterator[Note]:
 
 
 def about_pools(design: JointDesign) -> Iterator[Note]:
-    """Which surveys borrowed a distribution of covariates, where there are any to borrow."""
-    labels, caught = design.stack.labels, design.stack.caught
-    pairs = sorted((s, pool.surveys[0]) for pool in design.pools for s in pool.surveys[1:])
-    reasons = {False: "nothing was caught", True: "no complete record resembles an incomplete one"}
-    for any_caught, reason in reasons.items() if design.covariates else ():
-        if lent := [
-            f"'{labels[s]}' (from '{labels[host]}')"
-            for s, host in pairs
-            if bool(caught[s]) == any_caught
-        ]:
+    """Which surveys share a distribution of covariates, where there are any to share."""
+    labels = design.stack.labels
+    shared = [pool.surveys for pool in design.pools if len(pool.surveys) > 1]
+    if not (shared and design.covariates):
+        return
+    names = listing([covariate.name for covariate in design.covariates])
+    if design.complete.all():
+        lent = [f"'{labels[s]}' (from '{labels[host]}')" for host, *rest in shared for s in rest]
+        text = (
+            f"Where nothing was caught, a survey borrows its neighbour's distribution of {names}: "
+            f"{listing(lent, 3)}."
+        )
+    else:
+        first = listing([f"'{labels[survey]}'" for survey in shared[0]], 4)
+        text = (
+            f"Some surveys have too few complete records to stand in for their incomplete ones. So "
+            f"{sum(map(len, shared))} surveys share the distribution of {names} with their "
+            f"neighbours, in {counted(len(shared), 'pool')}. The first pool holds {first}."
+        )
+    yield Note(text, "borrowed_covariates")
+
+
+def about_durations(design: JointDesign) -> Iterator[Note]:
+    """In continuous time, what was assumed of how long each survey lasted."""
+    stack, days = design.stack, design.stack.durations
+    if design.survey.occasions or len(stack.labels) == 1:
+        return
+    if days is None:
+        yield Note(
+            "Not every survey has dates, so all are taken to have lasted equally long. If they did "
+            "not, add 'survey' to the model.",
+            "equal_durations",
+        )
+    elif days.min() < days.max():
+        yield Note(
+            f"The surveys lasted from {days.min():,.0f} to {days.max():,.0f} days, from the first "
+            "date in each to the last. The log of that duration is an offset, so the surveys share "
+            f"a daily rate of capture. The coefficients give the rate for {days.max():,.0f} days.",
+            "duration_offset",
+        )
+        captures = np.bincount(stack.origin, design.survey.captures, minlength=len(days))
+        if sparse := [f"'{stack.labels[s]}'" for s in np.flatnonzero(captures < 2 * FEW)]:
             yield Note(
-                f"Where {reason}, a survey borrows its neighbour's distribution of "
-                f"{listing([c.name for c in design.covariates])}: {listing(lent, 3)}.",
-                "borrowed_covariates",
+                f"there are so few captures in {listing(sparse, 3)} that their dates may not span "
+                "the whole survey. A duration that is too short makes the estimate too high. Check "
+                "the dates against the field notes.",
+                "uncertain_duration",
+                "warning",
             )
 
 

@@ -94,23 +94,23 @@ def _links(rows: NewAnimals, z: Floats, parameters: Parameters) -> Floats:
             chosen = np.ones((alike.sum(), K), dtype=bool)
         else:
             chosen = rows.occasion[part, None] == np.arange(K)
-        result[..., part] = _links_in_survey(design, parameters, z[part], chosen)
+        result[..., part] = _links_in_survey(design, parameters, z[part], chosen, rows.offset[part])
     if rows.caught_before.any():  # The next capture of such an animal is a recapture.
         result[:, 0, rows.caught_before] = result[:, 1, rows.caught_before]
     return result
 
 
 def _links_in_survey(
-    design: Design | JointDesign, parameters: Parameters, z: Floats, chosen: Bools
+    design: Design | JointDesign, parameters: Parameters, z: Floats, chosen: Bools, offset: Floats
 ) -> tuple[Floats, Floats]:
-    """The links and their standard errors, for animals whose surveys are equally long.
+    """The links and their standard errors, for animals whose surveys have equally many occasions.
 
     `chosen` is animals × occasions, and marks the occasions over which each mean is taken.
     """
     count, K = chosen.shape
     occasions = K if design.survey.occasions else None
     states = design.states.within(occasions)
-    outcomes = Outcomes.caught_once(count, occasions)
+    outcomes = Outcomes.caught_once(count, occasions)._replace(offset=offset)
     model = capture_model(design.formula, states, occasions, z, design.constant, outcomes)
     unmarked, marked = states.schedule(K)
     later = chosen.copy()

@@ -19,7 +19,7 @@ from capmiss_lib.errors import ConvergenceError, InputError, ModelError
 from capmiss_lib.estimation.joint import JointFit, fit_stack
 from capmiss_lib.estimation.single import Fit
 from capmiss_lib.estimation.specification import Specification, check_method
-from capmiss_lib.survey.stack import Stack
+from capmiss_lib.estimation.stacking import stack_of
 from capmiss_lib.survey.survey import Survey, check_survey
 
 
@@ -137,7 +137,7 @@ def fit_in_common(
         raise InputError("Give at least one model to compare, such as ['mass', 'sex + mass'].")
     if check_method(method) in ("ipw", "mi"):
         raise ModelError(f"The method '{method}' has no likelihood to compare. Use 'el'.")
-    stack = Stack.of(survey) if isinstance(survey, Mapping) else None
+    stack = stack_of(survey) if isinstance(survey, Mapping) else None
     animals = stack.animals if stack else check_survey(survey)
     common = common_strata(animals, models, as_names(strata, "strata"))
     asked = [Specification(model, method, common, level) for model in models]

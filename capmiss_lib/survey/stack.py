@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,21 @@ LABEL = "survey"
 """The category whose labels are those of the surveys."""
 
 
+class Layout(NamedTuple):
+    """Where and when the surveys took place, which says which of them are neighbours."""
+
+    sites: Ints
+    """Surveys × the columns that name a site: a code for each value."""
+    times: Floats
+    """All equal if they are unknown."""
+    time_columns: tuple[str, ...] = ()
+
+    @property
+    def positions(self) -> Ints:
+        """Each survey's rank: site by site, then by time, and then in the order given."""
+        return np.argsort(np.lexsort((self.times, *self.sites.T[::-1])))
+
+
 @dataclass(frozen=True, eq=False)
 class Stack:
     """The surveys of a joint fit. `Stack.of` makes one from label → Survey."""
@@ -32,6 +48,10 @@ class Stack:
     """Each animal's survey."""
     facts: pd.DataFrame
     """A row for each survey: its value in each `by` column, and its label."""
+    layout: Layout
+    """`Stack.of` puts every survey at one site. `estimation.stacking.stack_of` reads the labels."""
+    durations: Floats | None
+    """In continuous time, the days that each survey lasted, if the dates are known."""
 
     @classmethod
     def of(cls, given: Mapping[str, Survey]) -> "Stack":
@@ -81,7 +101,9 @@ class Stack:
             occasion_data=occasion_data if of_occasions else None,
             unusable=unusable,
         )
-        return cls(labels, surveys, animals, origin, facts)
+        layout = Layout(np.empty((len(labels), 0), dtype=int), np.zeros(len(labels)))
+        durations = None if K else _durations(surveys)
+        return cls(labels, surveys, animals, origin, facts, layout, durations)
 
     @cached_property
     def occasions(self) -> Ints:
@@ -98,10 +120,11 @@ class Stack:
         return np.array([survey.deaths for survey in self.surveys], dtype=float)
 
     @cached_property
-    def sites(self) -> list[tuple[str, ...]]:
-        """Each survey's site, which is its value in every `by` column but the last."""
-        names = _by_columns(self.surveys)[:-1]
-        return [tuple(group_of(survey)[name] for name in names) for survey in self.surveys]
+    def exposure(self) -> Floats:
+        """Each survey's duration as a share of the longest. Its log is the model's offset."""
+        if self.durations is None:
+            return np.ones(len(self.labels))
+        return self.durations / self.durations.max()
 
     def index(self, label: object) -> int:
         require_known(str(label), self.labels, "survey")
@@ -130,6 +153,28 @@ class Stack:
             raise ModelError(unusable[name])
         first = self.occasions.cumsum() - self.occasions
         return joined[name].array[first[survey] + np.minimum(occasion, self.occasions[survey] - 1)]
+
+
+def days_of(survey: Survey) -> tuple[date, date] | None:
+    """The first and last days of trapping, if the survey's source has dates."""
+    source = survey.source
+    if source and source.first_day and source.last_day:
+        return source.first_day, source.last_day
+    return None
+
+
+def _durations(surveys: Sequence[Survey]) -> Floats | None:
+    """The days from each survey's first date to its last; None if one with a catch has no dates."""
+    days = np.full(len(surveys), np.nan)
+    for index, survey in enumerate(surveys):
+        if span := days_of(survey):
+            days[index] = (span[1] - span[0]).days + 1
+        elif survey.n:
+            return None
+    if np.isnan(days).all():
+        return None
+    # The shortest duration gives an empty survey without dates the most cautious upper limit.
+    return np.where(np.isnan(days), np.nanmin(days), days)
 
 
 def _padded(survey: Survey, occasions: int) -> Bools:
@@ -170,7 +215,7 @@ def _joined(tables: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, dict[str, str
     return pd.DataFrame(columns, index=range(sum(map(len, tables)))), unusable
 
 
-def _by_columns(surveys: Sequence[Survey]) -> list[str]:
+def by_columns(surveys: Sequence[Survey]) -> list[str]:
     """The columns that split a file into these surveys, in the order in which they were given."""
     groups = [group_of(survey) for survey in surveys]
     return [name for name in groups[0] if all(name in group for group in groups)]
@@ -179,7 +224,7 @@ def _by_columns(surveys: Sequence[Survey]) -> list[str]:
 def _facts(labels: list[str], surveys: list[Survey]) -> pd.DataFrame:
     """See `Stack.facts`. A `by` column called `survey` gives way to the labels."""
     facts: dict[str, Any] = {}
-    for name in _by_columns(surveys):
+    for name in by_columns(surveys):
         values = [group_of(survey)[name] for survey in surveys]
         numbers = pd.to_numeric(pd.Series(values), errors="coerce").astype(float)
         is_text = numbers.isna().any() or any(

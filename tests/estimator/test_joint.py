@@ -164,8 +164,8 @@ def test_covariates_are_borrowed_from_the_same_site_whatever_the_columns_are_cal
         place = dict(zip(by, ["one park", site, year][-len(by) :], strict=True))
         parts.append(drawn.covariates.assign(captures=drawn.captures, **place))
     surveys = read_seasons(pd.concat(parts, ignore_index=True), by, count="captures", occasions=4)
-    pools = joint_design(Stack.of(surveys), "x", ()).pools
-    assert [pool.surveys.tolist() for pool in pools] == [[0], [1], [3, 2]]
+    pools = cm.fit_jointly(surveys, "x").design.pools
+    assert [pool.surveys.tolist() for pool in pools] == [[0], [1], [2, 3]]
 
 
 def test_each_limit_is_where_a_direct_profile_meets_the_cut():
@@ -200,7 +200,7 @@ def test_an_empty_survey_is_zero_with_an_upper_limit(joint):
     assert (row["abundance"], row["lower"]) == (0, 0) and 0 < row["upper"] < 3
     assert joint.ratio("a", "none caught")[:2] == (0, 0)
     assert joint.ratio("none caught", "a").estimate == math.inf
-    assert [note.code for note in joint.notes].count("borrowed_covariates") == 2
+    assert "borrowed_covariates" in [note.code for note in joint.notes]
 
 
 def test_the_total_is_the_sum_and_deaths_are_added_back(joint):
