@@ -1,6 +1,7 @@
 """The reading options, declared once for Python, the command line and the notebooks."""
 # ruff: noqa: RUF009
 
+import codecs
 import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
@@ -86,10 +87,24 @@ def _choice(*choices: str) -> Callable[[object], str]:
     return parse
 
 
+def _encoding(value: object) -> str:
+    try:
+        b"text".decode(name := _one(value), "ignore")
+    except LookupError:
+        raise ValueError("the name of an encoding, such as utf-8 or cp1250") from None
+    return codecs.lookup(name).name.removesuffix("-sig")
+
+
+def _sheet(value: object) -> str:
+    """The command line and a report may repeat it, and then read each sheet in turn."""
+    return _one(value)
+
+
 def _option(metavar: str, help: str, parse: Callable[[object], Any] = _one) -> Any:
-    repeatable = parse in (_conditions, _codes)
+    is_list = parse in (_conditions, _codes)
+    repeatable = is_list or parse is _sheet
     about = {"metavar": metavar, "help": help, "repeatable": repeatable, "parse": parse}
-    return field(default=() if repeatable else None, metadata=about)
+    return field(default=() if is_list else None, metadata=about)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +124,7 @@ class ReadOptions:
     occasion_within: str | None = _option("COL", "Number the dates within each plot named here.")
     frequency: str | None = _option("COL", "The column of animals that a row stands for, or none.")
     names: Names | None = _option(
-        "a,b,...", "Names for a headerless file's columns or a .inp file's covariates.", _names
+        "a,b,...", "Names for headerless columns, .inp covariates or an array's dimensions.", _names
     )
     groups: Names | None = _option("a,b,...", "Names for a .inp file's groups.", _names)
     where: Conditions = _option("COL=VALUE", "Keep these rows; or COL=FIRST:LAST.", _conditions)
@@ -118,7 +133,9 @@ class ReadOptions:
     occasion_data: Path | pd.DataFrame | None = _option(
         "FILE", "A table with a row an occasion, such as effort or rain.", _table
     )
-    sheet: str | None = _option("NAME", "The worksheet, or the table in an RData file.")
+    sheet: str | None = _option(
+        "NAME", "The worksheet, or an R file's table; a survey each.", _sheet
+    )
     date_order: str | None = _option(
         "dmy|mdy|ymd", "How to read a date such as 03/04/24.", _choice("dmy", "mdy", "ymd")
     )
@@ -127,6 +144,8 @@ class ReadOptions:
     untagged: str | None = _option(
         "new|omit", "What the last occasion's untagged captures are.", _choice("new", "omit")
     )
+    encoding: str | None = _option("NAME", "A text file's encoding, such as cp1250.", _encoding)
+    not_missing: Conditions = _option("COL=CODE", "A code such as NA that is a value.", _conditions)
 
     @property
     def continuous(self) -> bool:

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from capmiss_lib.common.arguments import as_items
+from capmiss_lib.common.text import fold
 from capmiss_lib.errors import CapmissError, InputError, attempt
 from capmiss_lib.reading.choosing import selection, tidying
 from capmiss_lib.reading.containers import Readable, load, source_name
 from capmiss_lib.reading.journal import Journal
 from capmiss_lib.reading.layouts import identity, log, occasion_data
 from capmiss_lib.reading.layouts.animals import Animals
-from capmiss_lib.reading.layouts.layout import LOG, recognise
+from capmiss_lib.reading.layouts.layout import LOG, Layout, recognise
 from capmiss_lib.reading.layouts.rows import read_rows
 from capmiss_lib.reading.layouts.schedule import Schedule
 from capmiss_lib.reading.meanings import covariates, dates, names, tags
@@ -26,6 +27,7 @@ from capmiss_lib.survey import Survey
 from capmiss_lib.survey.source import Source
 
 _MOST_DOUBTS = 6
+_MAY_EXPLAIN = ("uncalculated_formulas", "encoding", "code_na")
 _ALSO_ASKED = ("frequency", "second_tag", "placeholder_tags")
 
 
@@ -93,7 +95,10 @@ class _File:
         self.name, self.options, self.journal = source_name(source), options, Journal()
         table, self.sha256 = load(source, options)
         self.journal.adopt(table.notes)
-        table = tidying.tidy(table, self.journal)
+        table = tidying.with_literals(tidying.tidy(table, self.journal), options)
+        tidying.note_codes(table, self.journal)
+        for name, _ in options.not_missing:
+            table.find(name)
         for code in options.missing:
             if code.find("=") > 0:
                 table.find(code.split("=")[0])
@@ -101,8 +106,8 @@ class _File:
         self.nights: Table | None = None
         if options.occasion_data is not None:
             with _about(f"--occasion-data {source_name(options.occasion_data)}"):
-                self.nights = occasion_data.load_table(options.occasion_data, self.journal)
-        self.groups = selection.split(table, by, self.nights, options, self.journal)
+                self.nights = occasion_data.load_table(options.occasion_data, options, self.journal)
+        self.groups = selection.split(table, by, table.visits or self.nights, options, self.journal)
 
     def survey(self, rows: selection.Rows) -> Survey:
         """After a doubt, reading goes on by a guess, only so that all are asked in one message."""
@@ -121,7 +126,7 @@ class _File:
             except InputError as error:
                 asked = asked or [str(error)]  # A later fault may be due to the guess.
             break
-        asked += [note for note in self.journal.notes if note.code == "uncalculated_formulas"]
+        asked += [note.message for note in self.journal.notes if note.code in _MAY_EXPLAIN]
         raise InputError(" Also: ".join(dict.fromkeys(asked)))
 
     def _read(self, rows: selection.Rows, options: ReadOptions, journal: Journal) -> Survey:
@@ -140,7 +145,7 @@ class _File:
             rows = identity.identify(rows, layout, options, journal) if layout.tags else rows
             animals = read_rows(rows.table, layout, options, journal)
         else:
-            animals = read_rows(table, layout, options, Journal()).emptied()
+            animals = self._no_animals(table, rows, layout, options)
         if not len(animals.captures):
             journal.note("There was trapping, but no animal of this survey was caught.", "empty")
         for name, _ in options.dead:
@@ -149,11 +154,7 @@ class _File:
         if options.occasion_within:  # The plot is still a covariate.
             animals.roles[table.find(options.occasion_within)] = "plots"
         cautions.review(animals, frame.drop(columns=list(unusable)), journal)
-        nights = None
-        if self.nights is not None:
-            with _about("--occasion-data"):
-                own = occasion_data.own_rows(self.nights, rows, options)
-                nights = occasion_data.line_up(own, animals.labels, options, journal)
+        nights = self._occasion_data(animals, rows, options, journal)
         source = Source(
             name=self.name,
             sha256=self.sha256,
@@ -173,11 +174,41 @@ class _File:
             group=rows.group,
             first_day=dates.as_date(animals.period.first),
             last_day=dates.as_date(animals.period.last),
+            levels={n: x.levels for n, x in table.columns.items() if n in rows.group and x.levels},
         )
         died = animals.died if animals.died.any() else None
         notes = tuple(sorted(journal.notes, key=lambda note: not note.is_warning))
         caught = (animals.captures, len(animals.labels) or None, frame, animals.histories, died)
         return Survey(*caught, nights, unusable, notes, source)
+
+    def _no_animals(
+        self, table: Table, rows: selection.Rows, layout: Layout, options: ReadOptions
+    ) -> Animals:
+        """The occasions of a survey that caught nothing. `table` has the rows of other animals."""
+        visits = table.visits or self.nights
+        if len(rows.trapped) or visits is None:
+            return read_rows(table, layout, options, Journal()).emptied()
+        animals = read_rows(table.take(slice(1)), layout, options, Journal()).emptied()
+        if animals.histories is None:
+            return animals
+        own = occasion_data.own_rows(visits, rows, options)
+        keys = [tuple(own[name].texts) for name in occasion_data.key_columns(own, options)]
+        labels = keys[0] if keys else tuple(str(k + 1) for k in range(len(own)))
+        return replace(animals, labels=labels, histories=np.zeros((0, len(own)), dtype=bool))
+
+    def _occasion_data(
+        self, animals: Animals, rows: selection.Rows, options: ReadOptions, journal: Journal
+    ) -> pd.DataFrame | None:
+        """That of --occasion-data, with any effort that the file itself states."""
+        found = occasion_data.stated_effort(rows, animals.labels, options, journal)
+        if self.nights is None:
+            return found
+        with _about("--occasion-data"):
+            own = occasion_data.own_rows(self.nights, rows, options)
+            given = occasion_data.line_up(own, animals.labels, options, journal)
+        if given is None or found is None:
+            return found if given is None else given
+        return given if "effort" in map(fold, given.columns) else given.join(found)
 
     def _covariates(
         self, animals: Animals, rows: selection.Rows, options: ReadOptions, journal: Journal

@@ -1,6 +1,5 @@
 """A table of text: what every container is turned into before anything is interpreted."""
 
-import codecs
 import datetime as dt
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -26,18 +25,16 @@ _PLAIN |= {chr(ord(x) + 0xFEE0): x for x in ascii_letters + digits}  # Full-widt
 _ODD = re.compile(f"[{''.join(_PLAIN)}]")
 
 
-def normalised(data: str | bytes) -> str:
+def normalised(text: str) -> str:
     """What looks alike is spelt alike: accents, spaces and hyphens each in one way."""
-    try:
-        text = data if isinstance(data, str) else data.decode()
-    except UnicodeDecodeError as error:
-        text = error.object.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
     return text if text.isascii() else normalize("NFC", _ODD.sub(lambda x: _PLAIN[x[0]], text))
 
 
 def as_text(value: object) -> str:
     """A typed cell as a person would have written it: 3.0 is "3", and no value is ""."""
-    if isinstance(value, str | bytes):
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, str):
         return normalised(value).strip()
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
@@ -63,6 +60,10 @@ class Column:
     """Distinct, without surrounding spaces, and all in use."""
     factor: bool = False
     """The source declared it a category, even if its labels are numbers."""
+    levels: tuple[str, ...] = ()
+    """Its values in the order that the source states, whether or not they are in use."""
+    literal: frozenset[str] = frozenset()
+    """Texts, in lower case, that are values here although they usually mean "not recorded"."""
 
     @classmethod
     def of(cls, texts: Iterable[str] | Texts) -> "Column":
@@ -90,7 +91,7 @@ class Column:
 
     def among(self, words: Collection[str]) -> Bools:
         """For each row, whether its text in lower case is one of these."""
-        found = map(words.__contains__, map(str.lower, self.labels))
+        found = map((set(words) - self.literal).__contains__, map(str.lower, self.labels))
         return np.fromiter(found, bool, len(self.labels))[self.codes]
 
     def relabel(self, change: Callable[[str], str]) -> "Column":
@@ -103,7 +104,7 @@ class Column:
 
     def without(self, words: Collection[str]) -> "Column":
         """With "" for each text that in lower case is one of these."""
-        found = set(words).intersection(map(str.lower, self.labels)) - {""}
+        found = set(words).intersection(map(str.lower, self.labels)) - {"", *self.literal}
         return self.relabel(lambda text: "" if text.lower() in found else text) if found else self
 
     def take(self, rows: Bools | Ints | slice) -> "Column":
@@ -156,6 +157,10 @@ class Table:
     mark: bool = False
     """It came from a MARK .inp file."""
     notes: tuple[str, ...] = ()
+    occasions: tuple[str, ...] = ()
+    """The columns that the source itself declares to be occasions."""
+    visits: "Table | None" = None
+    """The occasion data that the source itself holds."""
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -42,6 +42,8 @@ class Source:
     first_day: date | None = None
     last_day: date | None = None
     """The first and last days of trapping, where the source has dates."""
+    levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Each `by` column whose order the source states, as an ordered factor does → its values."""
 
     def __repr__(self) -> str:
         return f"<Source {self.name}: {self.layout}>"

@@ -19,6 +19,8 @@ from capmiss_lib.survey.source import Source
 CONTINUOUS = "continuous"
 MOST_CAPTURES = 1_000
 """The most times that one animal may be caught in continuous time."""
+UNEVEN_EFFORT = "uneven_effort"
+"""The code of the note that a survey has if its file says that the effort varied."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -90,7 +90,8 @@ def _followed_by(column: Column, more: Column, options: ReadOptions) -> Column:
 
     more = covariates.one_spelling(more).without(NOT_RECORDED).relabel(spelling)
     labels = Column.of([*column.labels, *more.labels])
-    return labels.take(np.append(column.codes, more.codes + len(column.labels)))
+    both = labels.take(np.append(column.codes, more.codes + len(column.labels)))
+    return replace(both, levels=column.levels)
 
 
 def with_calendar(table: Table, wanted: Iterable[str], options: ReadOptions) -> Table:
@@ -194,7 +195,7 @@ def _groups(by: dict[str, Column], rows: Ints, options: ReadOptions) -> dict[str
     for name, whole in by.items():
         column = whole.take(rows)
         limits.check(len(column.labels), limits.SEASONS, "groups", f"--by {name} makes")
-        ranks.append(ordering.natural_ranks(list(column.labels), options.date_order)[column.codes])
+        ranks.append(_ranks(column, options)[column.codes])
     order = np.lexsort(ranks[::-1])
     starts = np.flatnonzero(np.diff(np.array(ranks)[:, order]).any(axis=0)) + 1
     limits.check(len(starts) + 1, limits.SEASONS, "groups", "--by makes")
@@ -206,6 +207,13 @@ def _groups(by: dict[str, Column], rows: Ints, options: ReadOptions) -> dict[str
             label += "'"
         found[label] = group
     return found
+
+
+def _ranks(column: Column, options: ReadOptions) -> Ints:
+    """Each label's place in the order that the source states, or else in natural order."""
+    if set(column.labels) <= set(stated := [*column.levels, ""]):
+        return np.array([stated.index(label) for label in column.labels])
+    return ordering.natural_ranks(list(column.labels), options.date_order)
 
 
 def deaths(table: Table, options: ReadOptions, journal: Journal) -> Bools:

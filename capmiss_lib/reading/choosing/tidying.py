@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from capmiss_lib.common.arrays import Bools
+from capmiss_lib.common.text import fold
 from capmiss_lib.errors import InputError
 from capmiss_lib.reading.journal import Journal
+from capmiss_lib.reading.meanings import names
 from capmiss_lib.reading.meanings.values import NOT_RECORDED, UNIT
+from capmiss_lib.reading.options import ReadOptions, flag
 from capmiss_lib.reading.table import Column, Table, filled_rows
 
 _UNITS = re.compile(
@@ -18,6 +21,7 @@ _UNITS = re.compile(
 _TOTAL = re.compile(r"(grand |sub-?)?totals?\b.*|sum|mean|average|all|n ?=.*|summe|gesamt", re.I)
 _SUBTOTALS = {"total", "totals", "subtotal", "sub-total", "grand total"}
 _FOOT_ROWS = 6
+_MOST_CODES = 26**2
 
 
 def tidy(table: Table, journal: Journal) -> Table:
@@ -31,6 +35,31 @@ def tidy(table: Table, journal: Journal) -> Table:
     if not len(table):
         raise InputError("It has no rows of data.")
     return _unstacked(table)
+
+
+def with_literals(table: Table, options: ReadOptions) -> Table:
+    """The table in which the codes of --not-missing are values."""
+    for name, column in table.columns.items():
+        if codes := {
+            code.lower() for asked, code in options.not_missing if fold(asked) == fold(name)
+        }:
+            table = table.having(name, replace(column, literal=frozenset(codes - {""})))
+    return table
+
+
+def note_codes(table: Table, journal: Journal) -> None:
+    """Among other codes of two capital letters, NA may be one more: a species, say."""
+    for name, column in table.columns.items():
+        if len(column.labels) > _MOST_CODES or "NA" not in column.labels or column.literal:
+            continue
+        others = set(column.labels) - {"NA", ""}
+        if others and all(re.fullmatch("[A-Z]{2}", label) for label in others):
+            journal.note(
+                f'{table.cell(name, column.among({"na"}))}, which is read as "not recorded" but '
+                f"looks like the codes beside it. If it is one, give {flag('not-missing', f'{name}=NA')}.",
+                "code_na",
+                warn=names.SETTING(name),
+            )
 
 
 def _unstacked(table: Table) -> Table:

@@ -6,11 +6,12 @@ import hashlib
 import io
 import lzma
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from capmiss_lib.common.text import fold, listing
@@ -86,20 +87,21 @@ def _table(data: bytes, suffix: str, options: ReadOptions) -> Table:
         return _choose(workbook_tables(data, options), "worksheet", options)
     if is_r_file(data):
         return _choose(r_tables(data, options), "table", options)
-    data = as_utf8(data)
-    return inp_table(data, options) if is_inp(data, suffix) else text_table(data, options)
+    data, notes = as_utf8(data, options.encoding)
+    table = inp_table(data, options) if is_inp(data, suffix) else text_table(data, options)
+    return table.noting(*notes)
 
 
 def _choose(tables: Mapping[str, Callable[[], Table]], kind: str, options: ReadOptions) -> Table:
     """The table that was asked for, or else the only one that could be a survey."""
     if not tables:
         raise InputError(f"The file has no {kind} with data in it.")
-    choices = listing([quote(name) for name in tables], most=20)
     if options.sheet is not None:
         named = [name for name in tables if fold(name) == fold(options.sheet)]
         # In R, a table inside a list goes by either name.
         named = named or [name for name in tables if fold(options.sheet) in fold(name).split("$")]
         if not named:
+            choices = _listed(tables)
             raise InputError(f"There is no {kind} {quote(options.sheet)}. --sheet takes {choices}.")
         named = [options.sheet] if options.sheet in named else named
         tables = {name: tables[name] for name in named}
@@ -107,14 +109,29 @@ def _choose(tables: Mapping[str, Callable[[], Table]], kind: str, options: ReadO
         return next(iter(tables.values()))()
     read = {n: table for n in tables if isinstance(table := attempt(tables[n]), Table)}
     likely = [name for name, table in read.items() if _could_be_survey(table, options)]
-    if len(likely) != 1:
+    choices = _listed([*likely, *tables])
+    # A model that was fitted in R keeps a copy of its survey.
+    others = [n for n in likely[1:] if not ("$" in n and _same(read[n], read[likely[0]]))]
+    if others or not likely:
         raise InputError(f"The file has the {kind}s {choices}. Choose one with --sheet.")
     return read[likely[0]].noting(
         f"Of the {kind}s {choices}, only {quote(likely[0])} was read. --sheet chooses another."
     )
 
 
+def _listed(names: Iterable[str]) -> str:
+    return listing([quote(name) for name in dict.fromkeys(names)], most=20)
+
+
+def _same(one: Table, other: Table) -> bool:
+    if list(one) != list(other):
+        return False
+    return all(np.array_equal(one[name].texts, other[name].texts) for name in one)
+
+
 def _could_be_survey(table: Table, options: ReadOptions) -> bool:
+    if table.occasions:
+        return True
     if table.headerless:
         return any(set("".join(column.labels)) == {"0", "1"} for column in table.columns.values())
     return len(table) > 0 and familiarity(list(table), options) >= min(2, len(table.columns))

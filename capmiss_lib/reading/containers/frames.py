@@ -1,39 +1,52 @@
-"""Typed cells, from a DataFrame or a worksheet, as columns of text."""
+"""Rows of text, and the typed cells of a DataFrame, as columns of text."""
 
 from array import array
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import chain, repeat
+from itertools import count, islice, zip_longest
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from capmiss_lib.common.arrays import Ints
 from capmiss_lib.errors import InputError
 from capmiss_lib.reading import limits
 from capmiss_lib.reading.containers.header import name_columns
 from capmiss_lib.reading.meanings.names import ROW_LABEL
+from capmiss_lib.reading.meanings.ordering import has_order, natural_ranks
 from capmiss_lib.reading.options import ReadOptions
 from capmiss_lib.reading.table import Column, Table, as_text
 
+_BATCH = 200
 
-class Gatherer:
-    """Turns rows of any widths into columns. Each text is kept once, so memory stays small."""
 
-    def __init__(self) -> None:
-        self._columns: list[tuple[dict[str, int], array[int]]] = []
-        self.lines: list[int] = []
+class Gathered(NamedTuple):
+    columns: list[Column]
+    lines: Ints
+    widths: Ints
+    """How many cells each row had."""
 
-    def add(self, line: int, row: Sequence[str]) -> None:
-        if len(row) > len(self._columns) or not len(self.lines) % 1000:
-            limits.check_table(len(self.lines) + 1, max(len(row), len(self._columns)))
-        for _ in row[len(self._columns) :]:
-            self._columns.append(({"": 0}, array("i", [0]) * len(self.lines)))
-        for (labels, codes), cell in zip(self._columns, chain(row, repeat("")), strict=False):
-            codes.append(labels.setdefault(cell, len(labels)))
-        self.lines.append(line)
 
-    def columns(self) -> list[Column]:
-        return [Column.of(labels).take(np.asarray(codes)) for labels, codes in self._columns]
+def gather(rows: Iterable[tuple[int, Sequence[str]]]) -> Gathered:
+    """Numbered rows of any widths as columns. Each text is kept once, so memory stays small."""
+    lines, widths, rows = array("i"), array("i"), iter(rows)
+    columns: list[tuple[defaultdict[str, int], array[int]]] = []
+    while batch := list(islice(rows, _BATCH)):
+        numbers, cells = zip(*batch, strict=True)
+        width = max(len(columns), *map(len, cells))
+        limits.check_table(len(lines) + len(batch), width)
+        while len(columns) < width:  # A new text gets the next code, and a blank has 0.
+            columns.append((defaultdict(count(1).__next__, {"": 0}), array("i", [0]) * len(lines)))
+        transposed = zip_longest(*cells, fillvalue="")
+        for (labels, codes), texts in zip_longest(columns, transposed, fillvalue=[""] * len(batch)):
+            codes.extend(map(labels.__getitem__, texts))
+        lines.extend(numbers)
+        widths.extend(map(len, cells))
+    found = [Column(np.asarray(codes), np.array([*labels], object)) for labels, codes in columns]
+    in_use = [column.take(slice(None)) for column in found]
+    return Gathered(in_use, np.array(lines, dtype=int), np.array(widths, dtype=int))
 
 
 def frame_table(frame: pd.DataFrame, options: ReadOptions) -> Table:
@@ -67,4 +80,18 @@ def _column(values: pd.Series | pd.Index) -> Column:
     if distinct.dtype == np.float32:  # Widening it would invent digits.
         distinct = distinct.to_numpy()
     texts = Column.of([*map(as_text, distinct), ""])  # A missing value's code is -1.
-    return replace(texts.take(codes), factor=isinstance(values.dtype, pd.CategoricalDtype))
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        return texts.take(codes)
+    return replace(texts.take(codes), factor=True, levels=_stated_order(values.dtype, texts))
+
+
+def _stated_order(kind: pd.CategoricalDtype, used: Column) -> tuple[str, ...]:
+    """The levels of an ordered factor; or of another, if someone has put its words in order."""
+    levels = [*filter(None, dict.fromkeys(map(as_text, kind.categories)))]
+    is_alphabetical = levels in (sorted(levels), sorted(levels, key=str.casefold))
+    if not kind.ordered:
+        arranged = not (is_alphabetical or all(map(has_order, levels)))
+        return tuple(filter(set(used.labels).__contains__, levels)) if arranged else ()
+    if is_alphabetical and all(map(has_order, levels)):  # R's own order has "10" before "2".
+        return tuple(levels[k] for k in np.argsort(natural_ranks(levels)))
+    return tuple(levels)

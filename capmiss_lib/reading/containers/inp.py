@@ -1,6 +1,5 @@
 """MARK's .inp files: a history, a frequency for each group, covariates, and a semicolon."""
 
-import io
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,8 +10,8 @@ from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.common.text import counted, fold, place
 from capmiss_lib.errors import InputError
 from capmiss_lib.reading import limits
-from capmiss_lib.reading.containers.fields import decoded
-from capmiss_lib.reading.containers.frames import Gatherer
+from capmiss_lib.reading.containers.fields import text_lines
+from capmiss_lib.reading.containers.frames import gather
 from capmiss_lib.reading.meanings.values import whole_numbers
 from capmiss_lib.reading.options import ReadOptions
 from capmiss_lib.reading.table import Column, Table, quote
@@ -29,21 +28,13 @@ def inp_table(data: bytes, options: ReadOptions) -> Table:
     """A row for each record and group, in the columns `ch`, `freq`, `group` and the covariates."""
     limits.check(data.count(b";"), limits.ANIMALS, "records", "The file has")
     data, labels, notes = _without_comments(data)
-    gatherer, width = Gatherer(), 0
-    for line, fields in _records(data, notes):
-        width = width or len(fields)
-        if len(fields) < 2 or len(fields) != width:
-            wanted = (
-                f"line {gatherer.lines[0]} has {width}"
-                if gatherer.lines
-                else "a frequency must follow"
-            )
-            raise InputError(f"Line {line} has {counted(len(fields), 'field')}, but {wanted}.")
-        gatherer.add(line, fields)
-    if not gatherer.lines:
+    columns_read, lines, widths = gather(_records(data, notes))
+    if not len(lines):
         raise InputError("There is no record in it. A record looks like: 0110 1;")
-    histories, *rest = gatherer.columns()
-    lines = np.array(gatherer.lines)
+    for row in np.flatnonzero((widths < 2) | (widths != widths[0]))[:1]:
+        wanted = f"line {lines[0]} has {widths[0]}" if row else "a frequency must follow"
+        raise InputError(f"Line {lines[row]} has {counted(widths[row], 'field')}, but {wanted}.")
+    histories, *rest = columns_read
     groups = _count_groups(rest, options)
     names = options.names or [f"covariate{k + 1}" for k in range(len(rest) - groups)]
     if len(rest) > 1 and not (options.groups or options.names):
@@ -59,7 +50,7 @@ def inp_table(data: bytes, options: ReadOptions) -> Table:
     if groups > 1 or options.groups:
         titles = Column.of(options.groups or [str(k + 1) for k in range(groups)])
         columns["group"] = replace(titles.take(group), factor=True)
-    tags = [labels.get(line, "") for line in gatherer.lines]
+    tags = [labels.get(line, "") for line in lines.tolist()]
     if all(tags) and len(set(tags)) == len(record) and "id" not in map(fold, names):
         columns["id"] = Column.of(tags).take(record)
     for name, column in zip(names, rest[groups:], strict=True):
@@ -97,7 +88,7 @@ def _records(data: bytes, notes: list[str]) -> Iterator[tuple[int, list[str]]]:
     """A record may run over several lines, but not into the next history."""
     fields: list[str] = []
     start = 0
-    for line, text in enumerate(decoded(io.BytesIO(data)), 1):
+    for line, text in enumerate(text_lines(data), 1):
         for position, part in enumerate(text.split(";")):
             if position and fields:
                 yield start, fields

@@ -1,26 +1,21 @@
 """Text files: the encoding, the separator, and the line that each row came from."""
 
-import codecs
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
+from capmiss_lib.common.note import Note
 from capmiss_lib.common.text import counted, place
 from capmiss_lib.errors import InputError
 from capmiss_lib.reading import limits
 from capmiss_lib.reading.containers import header
-from capmiss_lib.reading.containers.fields import (
-    NO_MARK,
-    Fields,
-    decoded,
-    is_comment,
-    read_fields,
-    records,
-)
+from capmiss_lib.reading.containers.encoding import decode
+from capmiss_lib.reading.containers.fields import NO_MARK, is_comment, records, text_lines
+from capmiss_lib.reading.containers.frames import Gathered, gather
 from capmiss_lib.reading.containers.header import Row
 from capmiss_lib.reading.meanings.values import decimal_mark
 from capmiss_lib.reading.options import ReadOptions
@@ -29,28 +24,30 @@ from capmiss_lib.reading.table import Table, normalised
 _SEPARATORS = "\t;|,"  # On a tie the earlier wins, since a comma may be a decimal mark.
 _REMARK = rb'(?m)^([ \t]*+[^#\n"]++)#(?:%s).*'
 _NO_VALUE = rb"(?!\w*\d|N/A|[A-Z/]+[!?])"  # Not a tag such as #12, nor an error such as #N/A.
-_NOT_A_TABLE = (b"%pdf", b"<?xml", b"<!doctype", b"<html", b"<table", b"{\\rtf", b'{"', b"[{")
+_NOT_A_TABLE = (
+    *(b"%pdf", b"\x89png", b"\xff\xd8\xff"),
+    *(b"<?xml", b"<!doctype", b"<html", b"<table", b"{\\rtf", b'{"', b"[{"),
+)
+_SAVE_AS_TABLE = "It is not a table that can be read. Save it as CSV, xlsx, ods or RData."
 
 
-def as_utf8(data: bytes) -> bytes:
-    """The text as UTF-8, with one kind of line end and no invisible marks."""
-    limits.check_table(max(data.count(b"\n"), b"\r" in data and data.count(b"\r")), 1)
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        data = data.decode("utf-32", "replace").encode()
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = data.decode("utf-16", "replace").encode()
-    elif re.match(rb"([^\0]\0){4}|(\0[^\0]){4}", data):
-        data = data.decode("utf-16-le" if data[0] else "utf-16-be", "replace").encode()
-    if not data.isascii():
-        data = normalised(data).encode()
-    if b"\0" in data[:20] or data[:20].lstrip().lower().startswith(_NOT_A_TABLE):
-        raise InputError("It is not a table that can be read. Save it as CSV, xlsx, ods or RData.")
+def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[Note]]:
+    """The text as UTF-8, with one kind of line end and no invisible marks; and any note."""
+    limits.check_table(max(data.count(b"\n"), data.count(b"\r")), 1)
+    if data[:20].lstrip().lower().startswith(_NOT_A_TABLE):
+        raise InputError(_SAVE_AS_TABLE)
+    text, notes = decode(data, encoding)
+    data = normalised(text).encode()
+    if b"\0" in data[:20]:
+        raise InputError(_SAVE_AS_TABLE)
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise InputError(f"Line {line} has a NUL byte: it is damaged or not text. Save it again.")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.removesuffix(b"\x1a")
+    longest = max(map(len, io.BytesIO(data)), default=0)
+    limits.check(longest, limits.LINE_BYTES, "bytes", "Its longest line has")
+    return data.removesuffix(b"\x1a"), notes
 
 
 def text_table(data: bytes, options: ReadOptions) -> Table:
@@ -75,8 +72,10 @@ def text_table(data: bytes, options: ReadOptions) -> Table:
     first = lines[heading.start]
     if like_secr and (names or not options.names):
         names = _commented_names(above, len(rows[heading.start]), options) or names
-    fields = read_fields(data, separator, first)
-    notes = header.title_note(heading, rows, lines, "line") + fields.notes
+    notes = header.title_note(heading, rows, lines, "line")
+    fields = gather(_body(data, separator, first, notes))
+    if not len(fields.lines):
+        raise InputError("It has no rows of data.")
     if names is not None and _has_row_names(names, fields, separator, top[first - 1]):
         names = ["", *names]
         notes.append("The header is one name short, so the first column is read as R's row names.")
@@ -88,10 +87,22 @@ def text_table(data: bytes, options: ReadOptions) -> Table:
     return replace(table, decimal=decimal, notes=(*notes, *table.notes))
 
 
+def _body(data: bytes, separator: str, first: int, notes: list[str]) -> Iterator[tuple[int, Row]]:
+    """The rows from line `first` on. Comments are skipped, and added to the `notes`."""
+    comments = []
+    for line, row in records(islice(text_lines(data), first - 1, None), separator, first):
+        if not (row[0][:1] in "#`" and is_comment(row)):
+            yield line, row
+        elif row[0].startswith("#"):
+            comments.append(line)
+    if comments:
+        notes.append(f"Skipped the comment on {place('line', comments)}.")
+
+
 def _top(data: bytes) -> list[str]:
     """The first lines, which decide how the rest is read."""
     lines, filled = [], 0
-    for line in decoded(io.BytesIO(data)):
+    for line in text_lines(data):
         lines.append(line)
         if (filled := filled + bool(line.strip(" \t\n,;"))) == 2 * header.HEAD_ROWS:
             break
@@ -141,7 +152,7 @@ def _separator(top: Sequence[str], options: ReadOptions) -> str:
     return max(marks, key=merit) if marks else " " if spaced else NO_MARK
 
 
-def _has_row_names(names: Row, fields: Fields, separator: str, first_line: str) -> bool:
+def _has_row_names(names: Row, fields: Gathered, separator: str, first_line: str) -> bool:
     return (
         (separator in " \t" or first_line.startswith('"'))
         and bool((fields.widths == len(names) + 1).all())
@@ -150,7 +161,7 @@ def _has_row_names(names: Row, fields: Fields, separator: str, first_line: str) 
     )
 
 
-def _check_widths(fields: Fields, names: Row | None, separator: str) -> list[str]:
+def _check_widths(fields: Gathered, names: Row | None, separator: str) -> list[str]:
     """A row with a field too many or too few has its values under the wrong names."""
     width = len(names) if names is not None else int(np.bincount(fields.widths).argmax())
     for column in fields.columns[width:]:

@@ -15,7 +15,7 @@ from capmiss_lib.errors import CapmissError, InputError
 from capmiss_lib.reading import limits
 from capmiss_lib.reading.containers import header
 from capmiss_lib.reading.containers.extent import examine
-from capmiss_lib.reading.containers.frames import Gatherer
+from capmiss_lib.reading.containers.frames import gather
 from capmiss_lib.reading.options import ReadOptions
 from capmiss_lib.reading.table import Table, as_text
 
@@ -72,11 +72,8 @@ def _sheet_table(sheet: Any, merged: Any, notes: list[Note], options: ReadOption
         return Table({}, np.arange(0), "row", headerless=True)
     head_lines, head_rows = [line for line, _ in head], [row for _, row in head]
     heading = header.find_heading(head_rows, options)
-    gatherer = Gatherer()
-    for line, row in chain(head[heading.start :], rows):
-        gatherer.add(line, row)
-    lines = np.array(gatherer.lines, int)
-    table = header.name_columns(gatherer.columns(), heading.names, lines, "row", options)
+    columns, lines, _ = gather(chain(head[heading.start :], rows))
+    table = header.name_columns(columns, heading.names, lines, "row", options)
     titles = header.title_note(heading, head_rows, head_lines, "row")
     return replace(table, decimal=".", notes=(*notes, *titles, *table.notes))
 

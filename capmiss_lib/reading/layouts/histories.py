@@ -1,6 +1,7 @@
 """When, or how often, each row's animal was caught: from counts, strings or 0/1 columns."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,11 +13,15 @@ from capmiss_lib.reading import limits
 from capmiss_lib.reading.journal import Journal
 from capmiss_lib.reading.meanings.values import NO, NOT_RECORDED, YES, number, whole_numbers
 from capmiss_lib.reading.options import Doubt, ReadOptions, flag
-from capmiss_lib.reading.table import Table
+from capmiss_lib.reading.table import Table, quote
 from capmiss_lib.survey.survey import MOST_CAPTURES
 
 _NOT_CAUGHT, _CAUGHT, _DIED, _NO_TRAPPING, _BLANK, _OTHER = range(6)
 _SPREADSHEET_DIGITS = 15
+_FEW_ABSENCES = 0.05  # With a smaller share of zeros and blanks, those are slips.
+_NO_CAPTURE = re.compile(
+    r"o|nd|nt|nc|none|absent|miss(ed|ing)?|closed|unk(nown)?|not? .*|-9+", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -61,11 +66,16 @@ def from_strings(table: Table, name: str, options: ReadOptions, journal: Journal
     table = table.having(name, column)
     blank = column.among(NOT_RECORDED - {"--"})
     table.refuse(name, blank, ". Every row needs a history: fill it in or delete the row.")
-    if re.search(r"[^01.]", joined := "".join(column.labels)):
+    if re.search(r"[^01.]", "".join(column.labels)):
         spoilt = column.test(re.compile(r"\d([.,]\d*)?[eE]\+\d+|\d[.,]\d+[eE]\d+").fullmatch)
         table.refuse(name, spoilt, ": a spreadsheet has made it a number. Enter it again as text.")
-        codes = {each for each in set(joined) - set("01.") if _coded(each, options) == _OTHER}
-        _ask_codes(table, name, column.test(codes.intersection), codes, options)
+        letters = Counter("".join(column.texts))
+        codes = Counter({x: n for x, n in letters.items() if x not in "01."})
+        codes = Counter({x: n for x, n in codes.items() if _coded(x, options) == _OTHER})
+        has_absences = letters["0"] > _FEW_ABSENCES * letters.total()
+        if absence := _absence(set(codes), has_absences, options, journal):
+            column = column.relabel(lambda text: text.replace(absence, "0"))
+        _ask_codes(table, name, column.test(set(codes).intersection), codes, has_absences, options)
         column = column.relabel(lambda text: re.sub("[^0.]", "1", text))
         table = table.having(name, column)
     occasions = _common_length(table, name, options, journal)
@@ -84,17 +94,40 @@ def _coded(text: str, options: ReadOptions) -> int:
     return _DIED if "positive" in codes and number(text) < 0 else _OTHER
 
 
-def _ask_codes(table: Table, name: str, rows: Bools, codes: set[str], options: ReadOptions) -> None:
-    if rows.any():
-        wanted = {"positive" if number(code) > 0 else code for code in codes}
-        caught = (*(options.caught or ()), *sorted(wanted))
-        raise Doubt(
-            f"{table.cell(name, rows)}, but a capture is 1 and none is 0. If a capture is also "
-            f"written as {listing(sorted(codes), most=12)}, give "
-            f"{flag('caught', ','.join(caught[:99]))}. Otherwise correct it, or name the occasions "
-            "with --history FIRST:LAST.",
-            caught=caught,
+def _absence(codes: set[str], has_absences: bool, options: ReadOptions, journal: Journal) -> str:
+    """Where nothing else means "not caught", the one code that --caught leaves over does."""
+    if has_absences or len(codes) != 1 or not options.caught:
+        return ""
+    (code,) = codes
+    journal.note(f"{quote(code)} is the only code that --caught leaves, so it means not caught.")
+    return code
+
+
+def _ask_codes(
+    table: Table,
+    name: str,
+    rows: Bools,
+    codes: Counter[str],
+    has_absences: bool,
+    options: ReadOptions,
+) -> None:
+    """Stop at these cells. `codes` has how often each unknown code is used, in any column."""
+    if not rows.any():
+        return
+    found = f"{table.cell(name, rows)}, but a capture is 1 and none is 0."
+    shown = listing(sorted(codes), most=12)
+    otherwise = "Otherwise correct it, or name the occasions with --history FIRST:LAST."
+    # If every code meant a capture, no animal would ever be missed; and one cell alone is a slip.
+    if not has_absences or codes.total() == 1 or any(map(_NO_CAPTURE.fullmatch, codes)):
+        raise InputError(
+            f"{found} Of the codes {shown}, name any that mean a capture with --caught CODES. "
+            + otherwise
         )
+    wanted = {"positive" if number(code) > 0 else code for code in codes}
+    caught = (*(options.caught or ()), *sorted(wanted))
+    hint = flag("caught", ",".join(caught)) if len(caught) < 100 else "--caught CODES"
+    message = f"{found} If a capture is also written as {shown}, give {hint}. {otherwise}"
+    raise Doubt(message, caught=caught)
 
 
 def _common_length(table: Table, name: str, options: ReadOptions, journal: Journal) -> int:
@@ -144,14 +177,21 @@ def from_columns(
     table: Table, columns: tuple[str, ...], options: ReadOptions, journal: Journal
 ) -> Captures:
     limits.check_survey(len(table), len(columns))
-    texts = {text for name in columns for text in table[name].labels}
+    texts = Counter[str]()
+    for name in columns:
+        uses = np.bincount(table[name].codes).tolist()
+        texts.update(dict(zip(table[name].labels, uses, strict=True)))
     marks = set(map(str.lower, texts))
     state = {text: _state(text, marks, options) for text in texts}
-    codes = {text for text in texts if state[text] == _OTHER}
+    codes = Counter({text: n for text, n in texts.items() if state[text] == _OTHER})
+    absences = sum(n for text, n in texts.items() if state[text] in (_NOT_CAUGHT, _BLANK))
+    has_absences = absences > _FEW_ABSENCES * texts.total()
+    if absence := _absence(set(codes), has_absences, options, journal):
+        state[absence] = _NOT_CAUGHT
     states = np.empty((len(table), len(columns)), np.int8)
     for k, name in enumerate(columns):
         states[:, k] = np.array([state[text] for text in table[name].labels])[table[name].codes]
-        _ask_codes(table, name, states[:, k] == _OTHER, codes, options)
+        _ask_codes(table, name, states[:, k] == _OTHER, codes, has_absences, options)
     if (states == _BLANK).any() and not (states == _NOT_CAUGHT).any():
         journal.note("No occasion has a 0, so an empty cell is read as not caught.")
         states[states == _BLANK] = _NOT_CAUGHT

@@ -9,10 +9,10 @@ from capmiss_lib.common.text import fold, listing
 from capmiss_lib.errors import InputError
 from capmiss_lib.reading import limits
 from capmiss_lib.reading.journal import Journal
-from capmiss_lib.reading.layouts import wide
-from capmiss_lib.reading.meanings import dates, names, tags, times, values
+from capmiss_lib.reading.layouts import hints, wide
+from capmiss_lib.reading.meanings import names, tags, times, values
 from capmiss_lib.reading.options import Doubt, Names, ReadOptions, flag
-from capmiss_lib.reading.table import Table, distinct, quote, repeated
+from capmiss_lib.reading.table import Table, distinct, quote
 
 COUNTS, STRINGS, WIDE, LOG = "counts", "history strings", "wide", "capture log"
 
@@ -73,7 +73,10 @@ def _kind(table: Table, ids: Names, options: ReadOptions, journal: Journal) -> t
         return STRINGS if len(columns) == 1 else WIDE, columns
     if options.occasion or options.occasion_within:
         return LOG, ()
+    if table.occasions:
+        return WIDE, wide.declared(table, options, journal)
     when = times.time_columns(table, options)
+    hints.refuse_blocks(table, options)
     if strings := _only(_string_columns(table, ids, bool(when)), "histories", "history"):
         return STRINGS, strings
     counts, found = _count_columns(table, options), wide.series(table)
@@ -94,7 +97,7 @@ def _kind(table: Table, ids: Names, options: ReadOptions, journal: Journal) -> t
         return LOG, ()
     _refuse_totals(table, counts or list(table)[:9], ids, options)
     if not counts:
-        raise _unrecognised(table, when, bool(ids), repeats)
+        raise hints.unrecognised(table, when, bool(ids), repeats)
     return COUNTS, _only(counts, "times caught", "count")
 
 
@@ -121,9 +124,11 @@ def _refuse_totals(table: Table, counts: list[str], ids: Names, options: ReadOpt
 
 def _only(candidates: list[str], what: str, option: str) -> Names:
     if len(candidates) > 1:
-        both = f" If each is a tag, give {flag('id', ','.join(candidates))}." * (option == "id")
-        message = f"The {what} could be in any of {listing([quote(name) for name in candidates])}."
-        raise Doubt(f"{message} Choose one with --{option}.{both}", **{option: candidates[0]})
+        choices = listing([quote(name) for name in candidates])
+        message = f"The {what} could be in any of {choices}. Choose one with --{option}."
+        if option == "id":
+            message += f" If each is a tag, give {flag('id', ','.join(candidates))}."
+        raise Doubt(message, **{option: candidates[0]})
     return tuple(candidates)
 
 
@@ -173,7 +178,7 @@ def _log(table: Table, ids: Names, options: ReadOptions, journal: Journal) -> tu
         _only(_different(table, list(ids)), "tag", "id")
     is_removal = _is_none(options.id) and options.occasion and not options.continuous
     if not (is_removal or (ids and (time or options.continuous))):
-        raise _unrecognised(table, when, bool(ids), repeats=True)
+        raise hints.unrecognised(table, when, bool(ids), repeats=True)
     if names.ROUND.of(time) and not options.occasion:
         journal.note(
             f"Each '{time[0]}' is taken as one occasion of one closed study. If they are separate "
@@ -191,47 +196,3 @@ def _different(table: Table, candidates: list[str]) -> list[str]:
         first, other = (times.split_times(table, each)[0].codes for each in (found[0], name))
         found += [] if distinct(first) == distinct(other) == distinct(first, other) else [name]
     return found
-
-
-def _like_tags(table: Table, time: str) -> list[str]:
-    """Columns whose values recur on other occasions, but hardly ever within one."""
-    days, found = times.split_times(table, time)[0], []
-    for name, column in table.without(names.KNOWN.of(table)).columns.items():
-        again = repeated(column.codes, days.codes)[~values.unrecorded(column)]
-        if len(table) / 20 < len(column.labels) < len(table) < 2 * len(again):
-            found += [name] if again.mean() < 0.15 else []
-    return names.LIKE_TAG.of(found) or found
-
-
-def _unrecognised(table: Table, when: list[str], tagged: bool, repeats: bool) -> Doubt:
-    marks, guess = wide.mark_columns(table), dict[str, object]()
-    wide.check_upright(table, marks)
-    dated = [] if when else [n for n in table if dates.all_written_dates(table[n].labels)][:1]
-    when, naming = when or dated, "".join(f" {flag('occasion', name)}" for name in dated)
-    ids = _like_tags(table, when[0]) if when and not tagged else []
-    if len(marks) > 1 and (not when or wide.captured(table, marks).mean() > 0.9) and not ids:
-        advice = f"If the 0/1 columns are the occasions, give {wide.as_option(table, marks)}."
-        guess = {"history": tuple(marks)}
-    elif passes := [] if tagged or ids else names.PASS.of(table):
-        advice = (
-            "If the animals were removed, so that no two rows are the same animal, give "
-            f"--id none {flag('occasion', passes[0])}."
-        )
-    elif when and not tagged:
-        choices = " or ".join(flag("id", name) + naming for name in ids[:3]) or f"--id COL{naming}"
-        advice = f"If it is a capture log, name its column of tags with {choices}."
-        guess = {"id": ids[0], "occasion": when[0]} if ids else {}
-    elif repeats:
-        advice = (
-            f"If a row is one capture, name its date or occasion with{naming or ' --occasion'}, or "
-            "give --occasions continuous if captures could happen at any time."
-        )
-    else:
-        advice = (
-            "Give --count COL and --occasions K for times caught, --history COL or --history "
-            "FIRST:LAST for histories, or --id COL and --occasion COL for a capture log."
-        )
-    shown = listing([quote(name) for name in table], most=30)
-    origin = "There is no header, so --names may help; for now the" if table.headerless else "The"
-    message = f"It is not plain which columns hold the captures. {advice} {origin} columns are"
-    return Doubt(f"{message} {shown}.", **guess)

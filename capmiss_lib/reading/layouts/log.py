@@ -130,9 +130,10 @@ def _occasions(
         period = times.trapping_period(schedule.table, listed[1], ReadOptions())
         return Occasions(np.full(len(rows.table), -1), listed[1], period=period)
     if not (rows.chosen.all() or options.continuous or options.occasion_within):
-        days = times.split_times(table, time)[0]
+        days = times.split_times(table, time)[0].relabel(lambda text: text.removeprefix("-"))
         own, shared = (len(days.take(each).labels) for each in (dated & rows.chosen, dated))
-        dated &= rows.chosen | (options.occasions != own)
+        if own and (options.occasions or shared) < shared:  # The others' occasions do not fit.
+            dated &= rows.chosen
         if 0 < own < shared and not (options.occasions or schedule):
             settings = names.POPULATION.of(table.without(names.TRAIT.of(table)))
             elsewhere = any(len(table[n].labels) > len(rows.table[n].labels) for n in settings)

@@ -10,21 +10,23 @@ from capmiss_lib.common.arrays import Ints
 from capmiss_lib.common.text import counted, fold
 from capmiss_lib.errors import InputError
 from capmiss_lib.reading.choosing.selection import Rows, rows_meeting, with_calendar
-from capmiss_lib.reading.choosing.tidying import tidy
+from capmiss_lib.reading.choosing.tidying import tidy, with_literals
 from capmiss_lib.reading.containers import Readable, load
 from capmiss_lib.reading.journal import Journal
 from capmiss_lib.reading.meanings import covariates, dates, names, ordering
+from capmiss_lib.reading.meanings.values import numbers
 from capmiss_lib.reading.options import Names, ReadOptions
 from capmiss_lib.reading.table import Table, quote
+from capmiss_lib.survey.survey import UNEVEN_EFFORT
 
 
-def load_table(source: Readable, journal: Journal) -> Table:
-    table = load(source, ReadOptions())[0]
+def load_table(source: Readable, options: ReadOptions, journal: Journal) -> Table:
+    table = load(source, ReadOptions(encoding=options.encoding))[0]
     if table.headerless:
         raise InputError("It needs a header that names its columns.")
     own = Journal()
     own.adopt(table.notes)
-    table = tidy(table, own)
+    table = with_literals(tidy(table, own), options)
     journal.adopt(own.notes, "In the occasion data: ")
     return table
 
@@ -64,6 +66,24 @@ def line_up(
         columns[name] = covariate.array(covariate.codes)
     journal.adopt(own.notes, "In the occasion data: ")
     return pd.DataFrame(columns) if columns else None
+
+
+def stated_effort(
+    rows: Rows, labels: Names, options: ReadOptions, journal: Journal
+) -> pd.DataFrame | None:
+    """The effort on each of these occasions, where the file itself states that it varies."""
+    if not (labels and (visits := rows.whole.visits) and "effort" in visits.columns):
+        return None
+    own = own_rows(visits, rows, options)
+    effort = pd.Series(numbers(own["effort"].texts, ".")[0]).groupby(own["occasion"].texts)
+    totals = effort.sum(min_count=1).reindex(labels)  # Sessions may have been pooled.
+    if totals.nunique() > 1:
+        journal.note(
+            f"The number of traps set varies from {totals.min():g} to {totals.max():g}. It is "
+            "the occasion covariate 'effort'.",
+            UNEVEN_EFFORT,
+        )
+    return pd.DataFrame({"effort": totals.to_numpy()})
 
 
 def _rows(table: Table, keys: list[str], labels: Sequence[str], options: ReadOptions) -> Ints:

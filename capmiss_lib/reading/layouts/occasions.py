@@ -1,6 +1,7 @@
 """From a log's dates or numbers to occasions 1 to K."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,21 +57,25 @@ def read_occasions(
             why = ". Every capture needs its date or occasion: fill it in."
             table.refuse(part, unrecorded(table[part]), why)
     column, minutes = times.split_times(table, name)
-    table, blank = table.having(name, column), unrecorded(table[name])
+    levels = _levels(table[name])
     numbers, is_date = _numbers(column)[column.codes], column.test(dates.is_date)
     dated = bool(is_date.any() and is_date.sum() >= (~np.isnan(numbers) & ~is_date).sum())
     lettered = all(re.fullmatch(r"\d+ ?[a-z]{1,2}", text, re.I) for text in column.labels)  # 1pm
     digits = ~np.isnan(numbers) | column.test(lambda text: text[:1].isdigit())
     numbered = not (dated or lettered or options.continuous) and digits.mean() >= 0.5
-    advice = "Correct it, or name another column with --occasion."
-    if dated:
+    blank = unrecorded(column)
+    if levels:
+        dated = numbered = False
+        column = table[name]
+        when = pd.Index(levels, dtype=object).get_indexer(column.labels)[column.codes]
+    elif dated:
         others = (dates.split_clock(text)[0] for text in whole[name].labels[:10_000])
         days, note = dates.read_days(list(column.labels), options.date_order, others)
         journal.note(note, "date_order")
         when, order = days[column.codes], options.date_order or "like the rest"
-        table.refuse(name, ~blank & (when == 0), f", which is not a date ({order}). {advice}")
+        _refuse_times(table, name, ~blank & (when == 0), f"not a date ({order})")
     elif numbered:
-        table.refuse(name, np.isnan(numbers), f", which is no date or whole number. {advice}")
+        _refuse_times(table, name, np.isnan(numbers), "no date or whole number")
         when = np.abs(numbers).astype(np.int64)
     else:
         column = covariates.one_spelling(column.relabel(lambda text: text.rstrip(".")))
@@ -87,8 +92,11 @@ def read_occasions(
         period = period._replace(span=span * dated)
         if schedule and (listed := schedule.occasions(labels, options, journal)):
             index, labels = listed[0][index], listed[1]
-    elif schedule and (listed := schedule.occasions(caught, options, journal)):
+    elif schedule and (listed := schedule.occasions(caught, options, journal, levels)):
         index, labels, period = listed[0][places], listed[1], times.UNDATED
+    elif levels:
+        is_part = len(column.labels) < np.count_nonzero(whole[name].labels)
+        index, labels = _from_levels(name, levels, when, is_part, options, journal)
     elif dated:
         index, labels = _from_days(when, options, journal)
     elif numbered:
@@ -96,16 +104,62 @@ def read_occasions(
     else:
         index, labels = when, caught
         text = f"Each value of '{name}' is an occasion, in the order {listing(labels, most=20)}."
-        journal.note(f"{text} If that is wrong, number them.")
+        guessed = len(labels) > 2 and not (
+            _in_blocks(column) or all(map(ordering.has_order, labels))
+        )
+        journal.note(f"{text} If that is wrong, number them.", "occasion_order", warn=guessed)
     return Occasions(index, _padded(labels, options, journal), minutes, numbers < 0, period)
+
+
+def _refuse_times(table: Table, name: str, rows: Bools, fault: str) -> None:
+    """Stop at the first of these rows, and quote its own cells."""
+    if rows.any():
+        parts = times.date_parts(table, name)
+        beside = "".join(
+            f", with {quote(table[part][rows.argmax()])} in '{part}'" for part in parts
+        )
+        advice = "Correct it, or name another column with --occasion."
+        table.refuse(name, rows, f"{beside}, which is {fault}. {advice}")
+
+
+def _levels(column: Column) -> Names:
+    """The order that the source states, unless dates or the minus sign of a death say more."""
+    with suppress(InputError):
+        if column.levels and dates.read_days(column.levels, None)[0].all():
+            return ()
+    return () if any(level.startswith("-") for level in column.levels) else column.levels
+
+
+def _from_levels(
+    name: str, levels: Names, when: Ints, is_part: bool, options: ReadOptions, journal: Journal
+) -> tuple[Ints, Names]:
+    """A level with no capture is an empty occasion, unless it may be of another part of the file."""
+    used = np.unique(when)
+    kept = np.arange(used[0], used[-1] + 1) if is_part else np.arange(len(levels))
+    kept = used if options.occasions == len(used) else kept
+    labels = tuple(levels[k] for k in kept)
+    journal.note(f"The levels of '{name}' give the occasions: {listing(labels, most=20)}.")
+    if empty := [levels[k] for k in np.setdiff1d(kept, used)]:
+        journal.note(
+            f"Nothing was caught on {listing(empty)}, but K = {len(kept)} counts it as an empty "
+            f"occasion. If there was no trapping then, give --occasions {len(used)}.",
+            "empty_occasions",
+            warn=len(empty) >= len(used),
+        )
+    return np.searchsorted(kept, when), labels
+
+
+def _in_blocks(column: Column) -> bool:
+    return np.count_nonzero(np.diff(column.codes)) == len(column.labels) - 1
 
 
 def _ranks(column: Column) -> Ints:
     second = np.array([bool(_RECAPTURE.search(label)) for label in column.labels])
     if len(second) == 2 and second.sum() == 1:  # The events of a two-event study.
         return second.astype(int)
-    in_blocks = np.count_nonzero(np.diff(column.codes)) == len(column.labels) - 1
-    if in_blocks and not all(map(ordering.has_order, column.labels)):  # As the alphabet has none.
+    if _in_blocks(column) and not all(
+        map(ordering.has_order, column.labels)
+    ):  # As the alphabet has none.
         return np.argsort(np.argsort(np.unique(column.codes, return_index=True)[1]))
     return ordering.natural_ranks(list(column.labels))
 

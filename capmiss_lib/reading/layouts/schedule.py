@@ -43,10 +43,11 @@ class Schedule:
         return cls(own_rows(whole, rows, options), elsewhere)
 
     def occasions(
-        self, caught: Sequence[str], options: ReadOptions, journal: Journal
+        self, caught: Sequence[str], options: ReadOptions, journal: Journal, levels: Names = ()
     ) -> tuple[Ints, Names] | None:
         """The place of each occasion that has a capture, and the labels of all the occasions.
 
+        `levels` is their order, where the log states it.
         None if the table does not list each of those once, or if --occasions overrules it.
         """
         ours = identities(caught, options)
@@ -58,6 +59,8 @@ class Schedule:
             return None
         days = dates.read_days(texts, options.date_order)[0]
         when = days if days.all() else _ranks(texts)
+        if levels and set(theirs) <= set(stated := identities(levels, options)):
+            when = np.array([stated.index(each) for each in theirs])
         used = np.isin(theirs, ours)
         empty = ~used & ~self._closed()
         if used.any() and options.occasions != (used | empty).sum():

@@ -18,6 +18,7 @@ from capmiss_lib.reading.meanings.values import NO, NOT_RECORDED, YES
 from capmiss_lib.reading.options import Doubt, Names, ReadOptions, flag
 from capmiss_lib.reading.table import Table, distinct
 
+_MOST_SHOWN = 12
 _MARKS = YES | NO | NOT_RECORDED
 _WITH_CAPTURE = re.compile("[0.]*1[01.]*")
 
@@ -90,11 +91,27 @@ def occasion_columns(
     if not found:
         return ()
     if len(found) > 1:
-        choices = " or ".join(as_option(table, each) for each in found[:4])
+        choices = " or ".join(as_option(table, each) for each in found[:_MOST_SHOWN])
+        if len(found) > _MOST_SHOWN:
+            choices += f", or one of {len(found) - _MOST_SHOWN} more"
         message = f"More than one series of columns could be the occasions. Give {choices}."
         raise Doubt(message, history=tuple(found[0]))
     _check_neighbours(table, found[0], options, journal)
     return _in_time(found[0], options, journal)
+
+
+def declared(table: Table, options: ReadOptions, journal: Journal) -> Names:
+    """The columns that the source calls occasions, in order of time."""
+    columns = list(table.occasions)
+    if len(columns) == 1 and not options.continuous:
+        raise Doubt(
+            "It has only one occasion. If an animal could be detected several times within it, "
+            "give --occasions continuous."
+        )
+    stems = set(map(_stem, columns))
+    if table.visits or len(stems) > 1 or None in stems:
+        return table.occasions
+    return _in_time(columns, options, journal)
 
 
 def as_option(table: Table, columns: list[str]) -> str:
@@ -119,6 +136,7 @@ def _headerless(table: Table, options: ReadOptions, journal: Journal) -> Names:
     if len(marks) < 2 or len(marks) not in (len(table.columns), options.occasions):
         return ()
     if options.occasions is None:
+        check_upright(table, marks)
         text = f"There is no header, so all {len(marks)} columns are taken as occasions."
         journal.note(f"{text} If one is a covariate, give --names, or --history column1:columnK.")
     return tuple(marks)
@@ -148,9 +166,13 @@ def _check_neighbours(
 def check_upright(table: Table, marks: list[str]) -> None:
     name, first = next(iter(table.columns.items()))
     timed = names.TIME(name) or all_written_dates(first.labels)
-    if timed and len(first.labels) == len(table) < len(marks):
+    timed = timed and len(first.labels) == len(table) < len(marks)
+    # Every animal was caught at some time, whereas so few animals would leave some occasion empty.
+    untagged = not (names.TAG.of(table) or names.TRAIT.of(table))
+    crowded = untagged and len(marks) > max(3 * len(table), 15) and len(table) > 1
+    if timed or (crowded and all(table[mark].among(YES).any() for mark in marks)):
         raise InputError(
-            f"Each row seems to be one occasion ('{name}') and each column an animal. Transpose "
+            "Each row seems to be one occasion and each column an animal. Transpose "
             "the table so that a row is an animal, or give --history FIRST:LAST if it already is."
         )
 

@@ -41,11 +41,13 @@ TIME = Kind(f"{OCCASION}|{NIGHT}|{DATE}")
 # These are taken for the occasion only when nothing above is present.
 ROUND = Kind(f"{_WORK}(visit|week|session|round|period|survey|check){_LABEL}")
 PASS = Kind(f"(removal|depletion|electrofishing|ef)?(pass|run|sweep|haul|removal){_LABEL}")
+TRAP = Kind(f"(trap|detector|station|camera|net){_LABEL}")
 EFFORT = Kind(
     f"{_WORK}effort|(n|no|num|number)?(of)?(traps|nets)(set|open)?|(trap|net)(nights|hours)"
 )
 CLOCK = Kind(f"{_WORK}time(ofday|caught)?")
 YEAR = Kind(f"{_WORK}(year|yr)")
+MONTH = Kind(f"{_WORK}month")
 DAY_WORDS, MONTH_WORDS = "day|dy|dd|dia|jour|tag|d", "month|mon|mo|mm|mes|mois|monat|m"
 YEAR_WORDS = "year|yr|yyyy|yy|ano|annee|jahr|y"
 
@@ -66,7 +68,12 @@ SPECIES = Kind(f"(species|spp?|taxon|taxa|scientificname|commonname|art|espece|e
 _SURVEY = f"{_WORK}(season|session|year|yr|month|site|plot|grid|locality|population){_LABEL}"
 POPULATION = Kind(f"{_SURVEY}|studyarea|eventid|{SPECIES}")
 # With many values, these are more likely a trap's position or a measurement.
-PLACE = Kind(f"{_WORK}(area|location|region|period|trip|campaign){_LABEL}")
+_PLACES = (
+    "area|location|place|region|island|isle|lake|pond|pool|stream|creek|river|reach|wood|forest"
+    "|meadow|farm|colony|roost|patch|reserve|park|village|town|district|county"
+)
+PLACE = Kind(f"{_WORK}({_PLACES}|period|trip|campaign){_LABEL}")
+VISIT = Kind(f"{ROUND}|eventid|{_WORK}(trip|campaign){_LABEL}")
 SETTING = Kind(f"{POPULATION}|{PLACE}|{TIME}|{ROUND}")
 SEX = Kind("sex[eo]?|gender|geschlecht")
 # What does not change within a closed study.

@@ -41,7 +41,11 @@ def time_columns(table: Table, options: ReadOptions) -> list[str]:
         return [table.find(options.occasion)]
     kinds = (names.NIGHT, names.DATE, names.OCCASION, names.ROUND, names.CLOCK)
     nights, dated, numbered, rounds, clocks = (k.of(table) for k in kinds)
-    nights += [name for name in table if name not in nights and date_parts(table, name)]
+    split = [name for name in table if date_parts(table, name)]
+    if any(dates.is_date(label) for name in dated for label in table[name].labels[:99]):
+        nights = [name for name in nights if name not in split]  # The whole date says it better.
+    else:
+        nights += [name for name in split if name not in nights]
     if options.continuous:
         return (dated + nights + numbered + clocks)[:1]
     return numbered or nights + dated or rounds

@@ -1,6 +1,8 @@
 """Signs that a file which reads well is not the closed study that the estimate assumes."""
 
 import re
+from itertools import pairwise
+from os.path import commonprefix
 
 import numpy as np
 import pandas as pd
@@ -13,11 +15,12 @@ from capmiss_lib.reading.layouts.animals import Animals
 from capmiss_lib.reading.meanings import names, times
 from capmiss_lib.reading.meanings.covariates import FEW_CLASSES, one_spelling
 from capmiss_lib.reading.meanings.values import NOT_RECORDED, YES, unrecorded
-from capmiss_lib.reading.table import distinct, quote
+from capmiss_lib.reading.table import Column, distinct, quote
 
 _LONGEST_CLOSED_DAYS = 31
 _DEAD = re.compile(r"\b(dead|died|death|deceased|killed|mortality|euthani[sz]ed)\b", re.I)
 _LEVEL = 0.01
+_MOST_PLACES = 50
 
 
 def review(animals: Animals, covariates: pd.DataFrame, journal: Journal) -> None:
@@ -37,10 +40,11 @@ def _note_pooling(animals: Animals, journal: Journal) -> None:
     table, pooled = animals.table, {}
     few = [name for name in names.PLACE.of(table) if len(table[name].labels) <= FEW_CLASSES]
     apart = [] if "plots" in animals.roles.values() else _places_apart(animals)
-    for name in apart + names.POPULATION.of(table) + few:
-        labels = [x for x in one_spelling(table[name]).labels if x.lower() not in NOT_RECORDED]
+    for name in apart + names.POPULATION.of(table) + few + _own_tags(animals):
+        labels = [*filter(None, one_spelling(table[name]).without(NOT_RECORDED).labels)]
         # A short study may run over the end of a month.
-        meant = name in animals.roles or (names.key(name) == "month" and len(labels) < 3)
+        meant = name in animals.roles or (names.MONTH(name) and len(labels) < 3)
+        meant = meant or _names_the_occasions(animals, name)
         if len(labels) > 1 and not meant:
             pooled[name] = sorted(labels)
     if pooled:
@@ -65,12 +69,40 @@ def _note_pooling(animals: Animals, journal: Journal) -> None:
         )
 
 
+def _days(animals: Animals) -> Column | None:
+    """The occasion of each row of a log."""
+    when = [name for name, role in animals.roles.items() if role == "occasion"]
+    return times.split_times(animals.table, when[0])[0] if when else None
+
+
+def _names_the_occasions(animals: Animals, name: str) -> bool:
+    """Whether it numbers visits, and each of them is a single occasion."""
+    if not names.VISIT(name) or (days := _days(animals)) is None:
+        return False
+    return distinct(animals.table[name].codes, days.codes) == len(animals.table[name].labels)
+
+
+def _own_tags(animals: Animals) -> list[str]:
+    """Columns of a log whose values each have a series of tags of their own, as places often do."""
+    table, found = animals.table, list[str]()
+    tags = [table[name] for name, role in animals.roles.items() if role == "tag"]
+    if not tags or animals.moments is None:
+        return found
+    for name, column in table.without([*animals.roles, *names.TRAIT.of(table)]).columns.items():
+        values = range(len(column.labels))
+        if 1 < len(values) <= min(len(tags[0].labels) / 5, _MOST_PLACES):
+            series = (tags[0].take(column.codes == value).labels for value in values)
+            starts = sorted(commonprefix(list(filter(None, each))) for each in series)
+            if not any(later.startswith(earlier) for earlier, later in pairwise(starts)):
+                found.append(name)
+    return found
+
+
 def _places_apart(animals: Animals) -> list[str]:
     """Columns of a log whose values each have their own animals and their own occasions."""
     table, n, found = animals.table, len(animals.captures), []
     recaptures = len(animals.rows) - n
-    for time in [name for name, role in animals.roles.items() if role == "occasion"][:1]:
-        days = times.split_times(table, time)[0]
+    if (days := _days(animals)) is not None:
         for name, x in table.without([*animals.roles, *names.FIXED.of(table)]).columns.items():
             few = 1 < len(x.labels) <= n / 3 and unrecorded(x).mean() < 0.25
             if few and times.keep_apart(x, days):
