@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 from capmiss_lib.analysis.outcome import Outcome
@@ -33,7 +34,7 @@ class Season:
     group: Mapping[str, str] = field(default_factory=dict)
     """Each `by` column → this season's value. A file that could not be split has none."""
     file_label: str = ""
-    """What tells its file from the others, if there are several."""
+    """What tells its file or its worksheet from the others, if there are several."""
 
     @property
     def is_survey(self) -> bool:
@@ -56,30 +57,33 @@ class Season:
         """The first and last days of trapping, if the file has dates."""
         return days_of(self.read.get()) if self.read else None
 
+    def levels(self, column: str) -> tuple[str, ...]:
+        """The values of this `by` column in order, if the file states their order."""
+        source = self.read.value and self.read.value.source
+        return source.levels.get(column, ()) if source else ()
+
 
 def read_all(settings: Settings) -> list[Season]:
-    """Every season of every file, in the order in which they were read."""
+    """Every season of every file and worksheet, in the order in which they were read."""
     reader = partial(read_seasons, by=settings.by) if settings.by else read_survey
-    seasons = []
-    for path in steps(settings.files, "Reading"):
-        seasons += seasons_in(attempt(reader, path, **settings.reading), path, settings)
-    if len(settings.files) > 1:
-        _check_not_events(settings)
+    tables = list(product(settings.files, settings.sheets or [None]))
+    seasons, tags = [], {}
+    for path, sheet in steps(tables, "Reading"):
+        options = settings.reading | {"sheet": sheet}
+        seasons += seasons_in(attempt(reader, path, **options), path, settings, sheet)
+        if len(tables) > 1 and isinstance(found := attempt(logged_tags, path, **options), list):
+            tags[_table_label(path, sheet, settings)] = found
+    check_separate(tags)
     return seasons
 
 
-def _check_not_events(settings: Settings) -> None:
-    found = {path: attempt(logged_tags, path, **settings.reading) for path in settings.files}
-    labels = _file_labels(settings.files)
-    check_separate({f"'{labels[path]}'": x for path, x in found.items() if isinstance(x, list)})
-
-
-def seasons_in(found: Found, path: Path, settings: Settings) -> list[Season]:
-    """Label the seasons that were found in one file."""
-    name = _file_labels(settings.files)[path]
-    file_label = name if len(settings.files) > 1 else ""
+def seasons_in(
+    found: Found, path: Path, settings: Settings, sheet: str | None = None
+) -> list[Season]:
+    """Label the seasons that were found in one file, or in one of its worksheets."""
+    file_label = _table_label(path, sheet, settings)
     if not isinstance(found, Mapping):
-        return [Season(name, path, Outcome.wrapping(found), {}, file_label)]
+        return [Season(file_label or path.stem, path, Outcome.wrapping(found), {}, file_label)]
     return [
         Season(
             f"{file_label}, {label}" if file_label else label,
@@ -90,6 +94,14 @@ def seasons_in(found: Found, path: Path, settings: Settings) -> list[Season]:
         )
         for label, read in found.items()
     ]
+
+
+def _table_label(path: Path, sheet: str | None, settings: Settings) -> str:
+    """The file's name if there are several files, and the worksheet's if there are several."""
+    parts = [_file_labels(settings.files)[path]] if len(settings.files) > 1 else []
+    if sheet and len(settings.sheets) > 1:
+        parts.append(sheet)
+    return ", ".join(parts)
 
 
 def _file_labels(files: Sequence[Path]) -> dict[Path, str]:

@@ -24,6 +24,7 @@ _WORD_CHARACTER = r"""[^\s`'"+\-*/:^()\[\],=<>!~|]"""
 _TOKEN = re.compile(
     rf"""`(?P<quoted>[^`]+)`
     | (?P<wrapper>(?i:random|mixture|inflated) \s* \( [^()]* \))
+    | (?P<reserved>(?i:time|behaviou?r)) \s* \( \s* \)
     | (?P<literal>'[^'\\]*' | "[^"\\]*" | (\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(?!{_WORD_CHARACTER}))
     | (?P<word>{_WORD_CHARACTER}+) (?P<role>\s*\( | \s*=(?!=))?
     | (?P<stray>[`'"~|])""",
@@ -45,7 +46,7 @@ class Variable(NamedTuple):
 
 TIME, BEHAVIOUR = Variable("time", "time"), Variable("behaviour", "behaviour")
 RESERVED = {"time": TIME, "behaviour": BEHAVIOUR, "behavior": BEHAVIOUR}
-"""The words that a formula may use without a column of that name."""
+"""The words that a formula may use without a column of that name. `time()` is never a column."""
 
 WRAPPERS = RANDOM, MIXTURE, INFLATED_ALL, INFLATED_CAUGHT = (
     "random()", "mixture(2)", "inflated(all)", "inflated(caught)"
@@ -171,7 +172,10 @@ def parse_formula(text: str, survey: Survey) -> Formula:
             return f"{_function(word, text)}("
         if token["literal"] or (role == "=" and word.isidentifier()) or word in ("True", "False"):
             return token[0]
-        variable = _variable(token["quoted"] or word, bool(token["quoted"]), survey)
+        if token["reserved"]:
+            variable = RESERVED[fold(token["reserved"])]
+        else:
+            variable = _variable(token["quoted"] or word, bool(token["quoted"]), survey)
         if variable not in variables:
             variables.append(variable)
         return f"_v{variables.index(variable)}_"
@@ -215,6 +219,11 @@ def _unwrapped(code: str, wrappers: list[str], text: str) -> str:
 
 def _function(word: str, text: str) -> str:
     name = word.removeprefix("np.")
+    if fold(name) in RESERVED:
+        raise ModelError(
+            f"In the model '{text}', {word}() takes nothing in its brackets. If they are part of "
+            "a column's name, put backticks around the name."
+        )
     if name not in FUNCTIONS:
         raise ModelError(
             f"The model '{text}' calls '{word}', which is not one of "
@@ -224,15 +233,27 @@ def _function(word: str, text: str) -> str:
     return name
 
 
+def spelling(word: str, survey: Survey) -> str:
+    """A reserved word as a formula for this survey must write it: `time`, or else `time()`."""
+    return f"{word}()" if _is_column(word, survey) else word
+
+
+def _of_occasions(survey: Survey) -> list[str]:
+    return [] if survey.occasion_data is None else list(survey.occasion_data.columns)
+
+
+def _is_column(name: str, survey: Survey) -> bool:
+    return fold(name) in map(fold, [*survey.covariates.columns, *_of_occasions(survey)])
+
+
 def _variable(name: str, quoted: bool, survey: Survey) -> Variable:
-    of_occasions = [] if survey.occasion_data is None else list(survey.occasion_data.columns)
+    of_occasions, is_column = _of_occasions(survey), _is_column(name, survey)
     columns = [*survey.covariates.columns, *of_occasions]
-    is_column = any(fold(name) == fold(column) for column in columns)
     if fold(name) in RESERVED and not (quoted and is_column):
         if is_column:
             raise ModelError(
-                f"'{name}' is both a column and a word of the model. Write `{name}` in backticks "
-                "for the column, or rename the column to use the word."
+                f"'{name}' is both a column and a word of the model. Write {fold(name)}() for the "
+                f"model's term, or `{name}` in backticks for the column."
             )
         return RESERVED[fold(name)]
     if not is_column and (

@@ -174,7 +174,7 @@ class _File:
             group=rows.group,
             first_day=dates.as_date(animals.period.first),
             last_day=dates.as_date(animals.period.last),
-            levels={n: x.levels for n, x in table.columns.items() if n in rows.group and x.levels},
+            levels={n: x.levels for n, x in table.columns.items() if n in rows.group and x.ordered},
         )
         died = animals.died if animals.died.any() else None
         notes = tuple(sorted(journal.notes, key=lambda note: not note.is_warning))

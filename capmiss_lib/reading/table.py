@@ -62,6 +62,8 @@ class Column:
     """The source declared it a category, even if its labels are numbers."""
     levels: tuple[str, ...] = ()
     """Its values in the order that the source states, whether or not they are in use."""
+    ordered: bool = False
+    """The source declared those levels ordered, and did not merely arrange them."""
     literal: frozenset[str] = frozenset()
     """Texts, in lower case, that are values here although they usually mean "not recorded"."""
 

@@ -15,7 +15,6 @@ import xlwt
 
 from capmiss_lib.errors import InputError
 from capmiss_lib.reading import read_survey
-from capmiss_lib.reading.containers import fields
 
 CSV = "id,ch,mass,côté\na,110,21.5,é\nb,010,,é\nc,101,19,ü\n"
 ROWS = [
@@ -121,36 +120,34 @@ def test_lines_are_the_files_own(read, noted):
     assert noted(survey, "fewer than 3 fields on line 7")
 
 
-@pytest.mark.parametrize("separator", [",", "\t", " "])
+def test_rows_of_other_widths_far_down_a_long_file(read, noted):
+    rows = [f"t{k},011,{k % 3}" for k in range(1000)]
+    survey = read(" / ".join(["id,ch,x", *rows, "# remark", "short,110", 'q,101,"1",']))
+    assert survey.source.lines[-3:].tolist() == [1001, 1003, 1004]
+    assert survey.covariates["x"].fillna(-1).tolist()[-4:] == [2, 0, -1, 1]
+    assert noted(survey, "comment on line 1002")
+
+
+@pytest.mark.parametrize("label", ["Ñ", "é", "×", "°C", "Étang"])
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32"])
+def test_a_table_that_is_unlike_prose_is_not_garbled(read, label, encoding):
+    for rows in (1, 5, 40):
+        survey = read(("ch;kind\n" + f"011;{label}\n" * rows).encode(encoding))
+        assert survey.covariates["kind"].tolist() == [label] * rows
+        assert ("encoding" in {note.code for note in survey.notes}) == (encoding != "utf-8")
+
+
 @pytest.mark.parametrize(
-    "odd",
-    [
-        "x|110|2",
-        "",
-        "  ",
-        "||",
-        "x|110",
-        "a-tag-far-longer-than-any-in-the-sample|110|2",
-        "t1é-of-9|110|2",
-        "x|110|2|3",
-        '"x|y"|110|2',
-        'x|110|"two\nlines"',
-        "# no|t|e",
-    ],
+    ("label", "encoding"), [("Łąka", "windows-1250"), ("池", "shift_jis"), ("côté", "mac-roman")]
 )
-def test_the_quick_splitter_agrees_with_the_careful_one(monkeypatch, separator, odd):
-    lines = [f"t{k}|011| {k % 3}" for k in range(30)]
-    data = "\n".join([*lines[:20], odd, *lines[20:]]).replace("|", separator).encode()
+def test_another_code_page_is_named(read, label, encoding):
+    survey = read(f"ch,kind\n011,{label}\n".encode(encoding), encoding=encoding)
+    assert survey.covariates["kind"].tolist() == [label]
 
-    def split():
-        found = fields.read_fields(data, separator, 2)
-        return [
-            list(each) for each in (found.lines, found.widths, *(c.texts for c in found.columns))
-        ]
 
-    careful = split()
-    monkeypatch.setattr(fields, "_SAMPLE_ROWS", 10)
-    assert split() == careful
+@pytest.mark.parametrize("encoding", ["klingon", "hex"])
+def test_an_unknown_encoding_is_refused(refusal, encoding):
+    assert "--encoding takes" in refusal(CSV, encoding=encoding)
 
 
 def test_compressed_text_and_its_checksum(read, check):

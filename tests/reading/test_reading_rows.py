@@ -74,7 +74,7 @@ def test_histories_are_read(read, histories, text, options, expected):
         ),
         ("id,o1,o2,o3 / a,1,0, / b,1,1,0", {}, ["Line 2", "no value", "o3"]),
         ("id,o1,o2,o3 / a,1,0,1 / b,1,2,0", {}, ["Line 3", "'2'", "o2"]),
-        ("id,o1,o2,o3 / a,1,0,1 / b,0,F,0", {}, ["Line 3", "--caught F"]),
+        ("id,o1,o2,o3 / a,1,0,1 / b,0,F,0", {}, ["Line 3", "--caught CODES"]),
         ("id,o1,o2,o3 / a,1,0,1 / b,,,", {}, ["no history on line 3"]),
         ("y1,y2,y3 / 1,0,1 / 0,1,1", {"occasions": 5}, ["--occasions is 5", "3 columns"]),
         ("y1,y2,z1,z2 / 1,0,1,0 / 0,1,1,1", {}, ["--history y1:y2", "--history z1:z2"]),

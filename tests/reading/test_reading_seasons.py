@@ -14,7 +14,7 @@ LOG = "year,id,night / 10,a,1 / 10,a,3 / 10,b,2 / 9,a,1 / 9,c,2"
 
 
 @pytest.mark.parametrize("name", ["season", "Session", "YEAR", "site_id", "eventID", "Area"])
-@pytest.mark.parametrize("rest", ["id,night / 1,a,1 / 2,a,2", "id,ch / 1,a,10 / 2,b,11"])
+@pytest.mark.parametrize("rest", ["id,night / 1,a,1 / 1,a,2 / 2,a,3", "id,ch / 1,a,10 / 2,b,11"])
 def test_pooling_is_a_warning(read, name, rest):
     note = read(f"{name},{rest}").notes[0]
     assert note.is_warning

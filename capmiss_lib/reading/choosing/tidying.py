@@ -54,9 +54,10 @@ def note_codes(table: Table, journal: Journal) -> None:
             continue
         others = set(column.labels) - {"NA", ""}
         if others and all(re.fullmatch("[A-Z]{2}", label) for label in others):
+            found = table.cell(name, column.among({"na"}))
             journal.note(
-                f'{table.cell(name, column.among({"na"}))}, which is read as "not recorded" but '
-                f"looks like the codes beside it. If it is one, give {flag('not-missing', f'{name}=NA')}.",
+                f'{found}, which is read as "not recorded" but looks like the codes beside it. If '
+                f"it is one of them, give {flag('not-missing', f'{name}=NA')}.",
                 "code_na",
                 warn=names.SETTING(name),
             )

@@ -82,7 +82,8 @@ def _column(values: pd.Series | pd.Index) -> Column:
     texts = Column.of([*map(as_text, distinct), ""])  # A missing value's code is -1.
     if not isinstance(values.dtype, pd.CategoricalDtype):
         return texts.take(codes)
-    return replace(texts.take(codes), factor=True, levels=_stated_order(values.dtype, texts))
+    levels, ordered = _stated_order(values.dtype, texts), bool(values.dtype.ordered)
+    return replace(texts.take(codes), factor=True, levels=levels, ordered=ordered)
 
 
 def _stated_order(kind: pd.CategoricalDtype, used: Column) -> tuple[str, ...]:

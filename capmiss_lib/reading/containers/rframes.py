@@ -114,11 +114,10 @@ def _likely_roles(array: RObject, known: list[str | None]) -> list[str | None]:
     if len(orders) > 1:
         orders = [x for x in orders if caught.sum(axis=x.index("trap")).max(initial=0) <= 1]
     if len(orders) != 1:
+        shape = " × ".join(map(str, caught.shape))
         raise InputError(
-            "The array is {} × {} × {}, and does not say which dimension holds the occasions. "
-            "Name them in order, as --names animal,occasion,trap or --names animal,trap,occasion.".format(
-                *caught.shape
-            )
+            f"The array is {shape}, and does not say which dimension holds the occasions. Name "
+            "them in order, as --names animal,occasion,trap or --names animal,trap,occasion."
         )
     sizes = " × ".join(f"{n} {role}s" for n, role in zip(caught.shape, orders[0], strict=True))
     array.notes["array"] = Note(

@@ -120,12 +120,14 @@ def _removals(table: Table) -> Doubt | None:
 
 
 def _undated_log(table: Table) -> Doubt:
-    dated = _written_dates(table)
-    naming = flag("occasion", dated[0]) if len(dated) == 1 else "--occasion COL"
-    return Doubt(
-        f"If a row is one capture, name its date or occasion with {naming}, or give --occasions "
-        "continuous if captures could happen at any time."
-    )
+    """A tag recurs, but no column is named like an occasion."""
+    if len(dated := _written_dates(table)) == 1:
+        return Doubt(f"If a row is one capture, name its date with {flag('occasion', dated[0])}.")
+    advice = "If a row is one capture, name its date or occasion with --occasion COL"
+    others = table.without(names.KNOWN.of(table)).columns.values()
+    if any(1 < len(column.labels) <= len(table) / 3 for column in others):  # It may be among them.
+        return Doubt(f"{advice}. Without occasions, --occasions takes the word continuous.")
+    return Doubt(f"{advice}, or give --occasions continuous if captures could happen at any time.")
 
 
 def refuse_blocks(table: Table, options: ReadOptions) -> None:

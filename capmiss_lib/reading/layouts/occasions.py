@@ -133,7 +133,7 @@ def _levels(column: Column) -> Names:
 def _from_levels(
     name: str, levels: Names, when: Ints, is_part: bool, options: ReadOptions, journal: Journal
 ) -> tuple[Ints, Names]:
-    """A level with no capture is an empty occasion, unless it may be of another part of the file."""
+    """A level with no capture is an empty occasion, unless it may be another survey's."""
     used = np.unique(when)
     kept = np.arange(used[0], used[-1] + 1) if is_part else np.arange(len(levels))
     kept = used if options.occasions == len(used) else kept

@@ -57,9 +57,13 @@ def read_rows(table: Table, layout: Layout, options: ReadOptions, journal: Journ
     label = layout.tag or (names.ROW_LABEL if names.ROW_LABEL in table.columns else None)
     labels, caught = captures.labels, captures.histories
     if options.continuous and caught is not None:
+        if (captures.counts == caught.sum(axis=1)).all():  # Otherwise the cells hold counts.
+            journal.note(
+                "Each history was added up to a count, which is sound only if an animal was seldom "
+                "caught twice within an occasion.",
+                "summed_histories",
+            )
         labels, caught = (), None
-        text = "Each history was added up to a count, which is sound only if an animal was seldom"
-        journal.note(f"{text} caught twice within an occasion.", "summed_histories")
     period = times.trapping_period(table, captures.labels, options)
     each = (captures.counts[chosen], None if caught is None else caught[chosen], died[chosen])
     ids = table[label].texts[rows] if label else None

@@ -17,7 +17,7 @@ def check_separate(tags: Mapping[str, list[str]]) -> None:
         between = len(set(first) & set(second))
         if between > _TIMES_AS_MANY * within:
             raise InputError(
-                f"{one} and {other} seem to be two events of one survey, not a survey each: they "
+                f"'{one}' and '{other}' seem to be two events of one survey, not two surveys: they "
                 f"share {counted(between, 'tag')}, and have {counted(within, 'recapture')} within "
                 "them. Put their rows in one table, with a column 'event' that is 1 for the first "
                 "and 2 for the second, and give --occasion event. If new animals were not tagged "
