@@ -6,6 +6,7 @@ dependencies:
   - pip
   # Each group matches the one of the same name in pyproject.toml; a test checks that.
   # dependencies
+  - charset-normalizer>=3.4
   - filelock>=3.13
   - formulaic>=1.1
   - ipykernel>=6.29

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 from capmiss_lib.common.progress import WATCHER
 from capmiss_lib.common.text import METHOD_NAMES, printable
@@ -94,6 +95,18 @@ def command(*flags: inspect.Parameter) -> Callable[[Command], Command]:
     return register
 
 
+class EachOptionOnce(TyperCommand):
+    """Refuses a second value for an option that takes one, where the last would silently win."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, met = self.make_parser(ctx).parse_args(args=list(args))
+        for option in met:
+            takes_one = isinstance(option, TyperOption) and not (option.multiple or option.is_flag)
+            if takes_one and met.count(option) > 1:
+                raise InputError(f"{option.opts[0]} is given more than once, but takes one value.")
+        return super().parse_args(ctx, args)
+
+
 def application(reading: Sequence[inspect.Parameter]) -> typer.Typer:
     app = typer.Typer(
         callback=capmiss,
@@ -108,7 +121,7 @@ def application(reading: Sequence[inspect.Parameter]) -> typer.Typer:
         named += reading if len(named) < len(parameters) else []
         function.__signature__ = inspect.Signature(named)  # type: ignore[attr-defined]
         function.__annotations__ = {each.name: each.annotation for each in named}
-        app.command()(function)
+        app.command(cls=EachOptionOnce)(function)
     return app
 
 
@@ -145,7 +158,8 @@ def check(file: File, as_json: Json = False, **options: Any) -> None:
     """Show how a file is read."""
     from capmiss_lib.reading import read_survey, summary
 
-    if "by" in (options := given(options)):
+    options = given(options)
+    if "by" in options or len(options.get("sheet", [])) > 1:
         from capmiss_lib.report import Settings, terminal
 
         show(*terminal.checked(Settings.of({"files": file, "model": "1"} | options)), as_json)
@@ -171,7 +185,7 @@ def fit(
     if len(models) > 1:
         raise InputError("`capmiss fit` takes one --model. To compare them, use `capmiss report`.")
     several = given({name: options.pop(name) or None for name in ("by", "share")})
-    if several or len(files) > 1:
+    if several or len(files) > 1 or len(options["sheet"] or []) > 1:
         from capmiss_lib.report import Settings, terminal
 
         chosen = Settings.of({"files": files, "model": models} | several | given(options))

@@ -18,7 +18,7 @@ from capmiss_lib.reading.review.events import check_separate
 from capmiss_lib.reading.surveys import logged_tags
 from capmiss_lib.survey import Survey
 from capmiss_lib.survey.stack import days_of
-from capmiss_lib.survey.survey import group_of
+from capmiss_lib.survey.survey import group_of, levels_of
 
 Found = Survey | CapmissError | Mapping[str, Survey | CapmissError]
 """What reading one file gives: a survey, an error, or one of those for each label."""
@@ -57,16 +57,16 @@ class Season:
         """The first and last days of trapping, if the file has dates."""
         return days_of(self.read.get()) if self.read else None
 
-    def levels(self, column: str) -> tuple[str, ...]:
-        """The values of this `by` column in order, if the file states their order."""
-        source = self.read.value and self.read.value.source
-        return source.levels.get(column, ()) if source else ()
+    @property
+    def levels(self) -> Mapping[str, Sequence[str]]:
+        """Each `by` column whose order the file states → its values in that order."""
+        return levels_of(self.read.get()) if self.read else {}
 
 
 def read_all(settings: Settings) -> list[Season]:
     """Every season of every file and worksheet, in the order in which they were read."""
     reader = partial(read_seasons, by=settings.by) if settings.by else read_survey
-    tables = list(product(settings.files, settings.sheets or [None]))
+    tables = list(product(settings.files, settings.sheets or [""]))
     seasons, tags = [], {}
     for path, sheet in steps(tables, "Reading"):
         options = settings.reading | {"sheet": sheet}
@@ -77,9 +77,7 @@ def read_all(settings: Settings) -> list[Season]:
     return seasons
 
 
-def seasons_in(
-    found: Found, path: Path, settings: Settings, sheet: str | None = None
-) -> list[Season]:
+def seasons_in(found: Found, path: Path, settings: Settings, sheet: str = "") -> list[Season]:
     """Label the seasons that were found in one file, or in one of its worksheets."""
     file_label = _table_label(path, sheet, settings)
     if not isinstance(found, Mapping):
@@ -96,7 +94,7 @@ def seasons_in(
     ]
 
 
-def _table_label(path: Path, sheet: str | None, settings: Settings) -> str:
+def _table_label(path: Path, sheet: str, settings: Settings) -> str:
     """The file's name if there are several files, and the worksheet's if there are several."""
     parts = [_file_labels(settings.files)[path]] if len(settings.files) > 1 else []
     if sheet and len(settings.sheets) > 1:

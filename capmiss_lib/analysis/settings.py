@@ -18,6 +18,7 @@ from capmiss_lib.common.arguments import (
     require_known,
 )
 from capmiss_lib.common.bundled import bundled
+from capmiss_lib.common.text import fold
 from capmiss_lib.errors import InputError
 from capmiss_lib.estimation.specification import check_method
 from capmiss_lib.reading import ReadOptions
@@ -52,7 +53,7 @@ class Settings:
     description: str | None
     out: Path | None
     reading: dict[str, Any]
-    """The reading options that were set, as `read_survey` takes them."""
+    """The reading options that were set, as `read_survey` takes them; `sheet` may be a list."""
     share: bool = False
     average: bool = False
     details: bool = False
@@ -76,7 +77,11 @@ class Settings:
         if len({path.resolve() for path in files}) < len(files):
             raise InputError("The same file is named twice. Give each season's file once.")
         reading = {name: given[name] for name in READING if name in given}
-        ReadOptions.of(**reading)
+        ReadOptions.of(**reading | {"sheet": None})
+        if sheets := texts_of(given, "sheet"):
+            if len(set(map(fold, sheets))) < len(sheets):
+                raise InputError("The same sheet is named twice. Give each survey's sheet once.")
+            reading["sheet"] = sheets if len(sheets) > 1 else sheets[0]
         if "occasion_data" in reading:
             reading["occasion_data"] = str(
                 _existing(str(_text(given, "occasion_data")), _text(given, ORIGIN))
@@ -149,7 +154,12 @@ class Settings:
     @property
     def where(self) -> Sequence[tuple[str, str]]:
         """Each column and value by which rows were selected."""
-        return ReadOptions.of(**self.reading).where
+        return ReadOptions.of(where=self.reading.get("where")).where
+
+    @property
+    def sheets(self) -> list[str]:
+        """The worksheets asked for. Each holds a survey of its own."""
+        return texts_of(self.reading, "sheet")
 
     @property
     def inputs(self) -> list[Path]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from capmiss_lib.core.search import FEW_FOR_CLASSES
-from capmiss_lib.design.formula import INFLATED_ALL, INFLATED_CAUGHT, MIXTURE, RANDOM
+from capmiss_lib.design.formula import INFLATED_ALL, INFLATED_CAUGHT, MIXTURE, RANDOM, spelling
 from capmiss_lib.errors import CapmissError
 from capmiss_lib.estimation.averaging import Average, JointAverage, average_of
 from capmiss_lib.estimation.joint import JointFit
@@ -77,10 +77,11 @@ def with_rivals(asked: Candidates) -> Candidates:
     candidates, best = asked, asked.ranked[0]
     present = {variable.kind for variable in best.design.formula.variables}
     for term in (term for term in OF_THE_HISTORY if term not in present):
+        model = _plus(best.model, spelling(term, best.design.survey))
         if _work(best) * (best.design.survey.occasions or 1) > MOST_WORK:
-            candidates = candidates.refusing(_plus(best.model, term), TOO_SLOW)
+            candidates = candidates.refusing(model, TOO_SLOW)
         else:
-            candidates = candidates.adding(_plus(best.model, term))
+            candidates = candidates.adding(model)
 
     so_far = candidates.ranked
     candidates = candidates.adding(so_far[0].design.formula.plain)
@@ -114,6 +115,8 @@ def _plus(model: str, term: str) -> str:
 def _terms(model: str) -> set[str]:
     """The parts of a sum, whatever their order, spacing and spelling."""
     text = "".join(model.casefold().split()).removeprefix("~").replace("behavior", BEHAVIOUR)
+    for word in OF_THE_HISTORY:
+        text = text.replace(f"{word}()", word)
     return set(text.split("+")) - {"1"}
 
 

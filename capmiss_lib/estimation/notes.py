@@ -8,7 +8,7 @@ import numpy as np
 from capmiss_lib.common.arguments import normal_quantile
 from capmiss_lib.common.arrays import Floats
 from capmiss_lib.common.note import Note
-from capmiss_lib.common.text import counted, listing, place
+from capmiss_lib.common.text import counted, fold, listing, place
 from capmiss_lib.core.comparators import WaldEstimate
 from capmiss_lib.core.likelihood import SEARCH_LIMIT
 from capmiss_lib.core.profile import Profile
@@ -19,6 +19,7 @@ from capmiss_lib.design.formula import BEHAVIOUR, MIXTURE
 from capmiss_lib.design.joint import JointDesign
 from capmiss_lib.design.labels import label_rows
 from capmiss_lib.estimation.parameters import Parameters
+from capmiss_lib.survey.survey import UNEVEN_EFFORT
 
 FEW = 10
 PLATEAU = 100
@@ -140,6 +141,7 @@ def about_data(
             f"The fit has only {counted(complete, 'complete record')}, so the interval is rough.",
             "few_complete",
         )
+    yield from _ignored_effort(design)
     yield from _outliers(design, describe)
     for covariate in {c.name: c for c in matched_on}.values():
         if not covariate.is_category:
@@ -220,6 +222,21 @@ def about_durations(design: JointDesign) -> Iterator[Note]:
                 "uncertain_duration",
                 "warning",
             )
+
+
+def _ignored_effort(design: Design | JointDesign) -> Iterator[Note]:
+    surveys = design.stack.surveys if isinstance(design, JointDesign) else [design.survey]
+    varies = any(note.code == UNEVEN_EFFORT for survey in surveys for note in survey.notes)
+    if varies and not any(
+        kind == "time" or (kind == "occasion" and fold(name) == "effort")
+        for kind, name in design.formula.variables
+    ):
+        yield Note(
+            "The file says that the number of traps set varied between occasions, but this model "
+            "ignores that. Add 'log(effort)' to it.",
+            "effort_ignored",
+            "warning",
+        )
 
 
 def _groups_without_recaptures(design: Design | JointDesign) -> Iterator[Note]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from capmiss_lib.reading.meanings.series import series_of, value_in
 from capmiss_lib.survey.stack import Layout, Stack, by_columns, days_of
-from capmiss_lib.survey.survey import Survey, group_of
+from capmiss_lib.survey.survey import Survey, group_of, levels_of
 
 
 class _Labelled(NamedTuple):
@@ -18,6 +18,7 @@ class _Labelled(NamedTuple):
     group: Mapping[str, str]
     file_label: str
     days: tuple[date, date] | None
+    levels: Mapping[str, tuple[str, ...]]
 
 
 def stack_of(surveys: Mapping[str, Survey]) -> Stack:
@@ -39,6 +40,12 @@ def _labelled(stack: Stack) -> list[_Labelled]:
     if len(set(files)) == 1 or not all(files):
         files = [""] * len(files)
     return [
-        _Labelled(label, {name: group_of(survey)[name] for name in columns}, file, days_of(survey))
+        _Labelled(
+            label,
+            {name: group_of(survey)[name] for name in columns},
+            file,
+            days_of(survey),
+            levels_of(survey),
+        )
         for label, survey, file in zip(stack.labels, stack.surveys, files, strict=True)
     ]

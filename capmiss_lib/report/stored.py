@@ -235,12 +235,12 @@ def animals(analysis: Analysis) -> pd.DataFrame:
             needed = [fold(name) for name in needed_columns(leading_fit(survey.headline))]
             values = season.read.get().covariates.rename(columns=fold).reindex(columns=needed)
             complete = pd.Series(values.notna().all(axis=1).to_numpy(), dtype="boolean")
-        parts.append(table.assign(**own, complete=complete, _path=str(season.file)))
+        parts.append(table.assign(**own, complete=complete, _table=season.file_label))
     table = pd.concat(parts, ignore_index=True)
     # A row left out before the file was split is in every season's list, and is of no one season.
-    same = ["_path", "lines", "excluded"]
+    same = ["_table", "lines", "excluded"]
     left_out = table["excluded"].fillna("") != ""
     table.loc[left_out & table.duplicated(same, keep=False), "season"] = None
-    table = table[~(left_out & table.duplicated(same))].drop(columns="_path")
+    table = table[~(left_out & table.duplicated(same))].drop(columns="_table")
     first, last = ["season", "id"], ["complete", "died", "file", "lines", "excluded"]
     return table[[*first, *table.columns.drop(first + last), *last]]

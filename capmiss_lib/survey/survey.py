@@ -134,6 +134,11 @@ def group_of(survey: Survey) -> Mapping[str, str]:
     return survey.source.group if survey.source else {}
 
 
+def levels_of(survey: Survey) -> Mapping[str, tuple[str, ...]]:
+    """Each `by` column whose order the source states → its values in that order."""
+    return survey.source.levels if survey.source else {}
+
+
 def check_occasions(occasions: object) -> int | None:
     if occasions is None or (isinstance(occasions, str) and fold(occasions) == CONTINUOUS):
         return None

@@ -6,9 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import rdata
-from rdata.conversion import convert_python_to_r_data
-from rdata.conversion.to_r import build_r_list, convert_python_to_r_object
-from rdata.unparser import unparse_file
 
 import capmiss_lib as cm
 from capmiss_lib.analysis.ordering import order_surveys
@@ -144,23 +141,23 @@ def test_an_ordered_factor_orders_the_surveys():
 
 
 def saved_array(path, cells, titles=None):
-    """An R array whose dimensions have these names."""
-    saved = convert_python_to_r_data(cells.astype(float))
+    """An R array whose dimensions have these names, in the text form of R's serialisation."""
+
+    def strings(texts):
+        return [16, len(texts), *(x for text in texts for x in (9, len(text), text))]
+
+    def attribute(name, value):
+        return [1026, 1, 9, len(name), name, *value]
+
+    attributes = attribute("dim", [13, cells.ndim, *cells.shape])
     if titles:
-        along = {
-            x: np.arange(1, n + 1).astype(str) for x, n in zip(titles, cells.shape, strict=True)
-        }
-        attributes = {"dim": np.array(cells.shape, dtype=np.int32), "dimnames": along}
-        pairs = [(convert_name(x), convert_python_to_r_object(v)) for x, v in attributes.items()]
-        saved.object.attributes = build_r_list(pairs)
-    unparse_file(path, saved)
+        along = [x for size in cells.shape for x in strings([str(k + 1) for k in range(size)])]
+        named = [531, cells.ndim, *along, *attribute("names", strings(titles)), 254]
+        attributes += attribute("dimnames", named)
+    values = [525, cells.size, *cells.ravel(order="F").astype(int)]
+    words = ["A", 2, 263168, 131840, *values, *attributes, 254]
+    path.write_bytes("".join(f"{word}\n" for word in words).encode())
     return path
-
-
-def convert_name(name):
-    from rdata.conversion.to_r import ConverterFromPythonToR
-
-    return ConverterFromPythonToR().build_r_sym(name)
 
 
 DETECTIONS = np.random.default_rng(1).random((30, 4, 6)) < 0.2
@@ -244,4 +241,4 @@ def test_the_terms_time_and_behaviour_beside_columns_of_those_names():
     for term in ("time", "behaviour"):
         assert cm.fit(survey, f"{term}()").abundance == cm.fit(plain, term).abundance
     for each, terms in ((survey, {"time()", "behaviour()"}), (plain, {"time", "behaviour"})):
-        assert terms <= set(cm.assess(each, ["1"], runs=0).table.index)
+        assert terms <= set(cm.assess(each, ["1"], runs=0).table["model"])

@@ -130,6 +130,14 @@ def test_new_fish_need_no_tag_in_the_last_event(order):
     assert read_survey(log, occasion="event", untagged="omit").n == 63
 
 
+@pytest.mark.parametrize("code", ["UM", "0"])
+def test_a_code_for_the_new_fish_is_asked_about(code):
+    log = pd.read_csv(CASES / "untagged_last.csv", dtype=str).replace({"tag": {"-": code}})
+    with pytest.raises(InputError, match=f"--missing tag={code} --untagged new"):
+        read_survey(log, occasion="event")
+    assert read_survey(log, occasion="event", missing=f"tag={code}", untagged="new").n == 128
+
+
 def test_only_unmarked_animals_of_the_last_occasion_are_new(read):
     text = "tag,night,n / a,1,1 / ,1,1 / a,2, / lost,2,1 / ,2,3"
     survey = read(text, untagged="new", frequency="n")

@@ -1,49 +1,15 @@
 """Whoever types what a message offers reaches the right survey, or an honest refusal."""
 
-import re
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from reading_support import endings, hints
 
-from capmiss_lib.errors import InputError
-from capmiss_lib.reading import ReadOptions, read_survey
+from capmiss_lib.reading import read_survey
 
 CASES = Path(__file__).parent / "cases"
-VALUE = r"""(?:'[^']*'|[\w$=][^\s;()]*(?<![.,]))"""
-HINT = re.compile(rf"(?:[Gg]ive|with|or|as) ((?:--[a-z-]+ {VALUE} ?)+)")
-NO_VALUE = re.compile(r"COL|K|FIRST:LAST|CODES?|a,b(,c)?|or|and|if|may|takes")
-NOT_READINGS = {"by", "occasion_within", "dead"}
-
-
-def hints(message):
-    """Each run of options that can be typed as it stands, as keyword arguments."""
-    for run in HINT.findall(message):
-        words = shlex.split(run)
-        names = [word[2:].replace("-", "_") for word in words[::2]]
-        pairs = list(zip(names, words[1::2], strict=True))
-        if not any(NO_VALUE.fullmatch(value) or name in NOT_READINGS for name, value in pairs):
-            yield dict(pairs)
-
-
-def endings(source, options, depth=0):
-    """Where each chain of hints ends: a survey, or None for a refusal that offers nothing new.
-
-    Warnings are not followed, because the survey that they come with is an ending already.
-    """
-    assert depth < 6, options
-    try:
-        return [(options, read_survey(source, **options))]
-    except InputError as error:
-        offered = list(hints(str(error)))
-    for hint in offered:
-        ReadOptions.of(**hint)
-    new = [hint for hint in offered if options | hint != options]
-    return [end for hint in new for end in endings(source, options | hint, depth + 1)] or [
-        (options, None)
-    ]
 
 
 def facts(survey):
@@ -51,6 +17,7 @@ def facts(survey):
 
 
 SERIES = pd.read_csv(CASES / "many_series.csv")
+HOLM = pd.read_csv(CASES / "shared_dates.csv").query("island == 'Holm'")
 RIGHT = {
     "untagged_last.csv": ({"occasion": "event"}, [[98, 30], [33, 30]]),
     "removal_log.csv": ({"where": "site=A"}, [[35, 0, 0]]),
@@ -89,7 +56,7 @@ def test_no_other_case_is_refused_with_a_hint():
             4,
         ),
         ("na_species.csv", {"where": "species=NA"}, 24, 3),
-        ("shared_dates.csv", {}, 26, 4),
+        ("shared_dates.csv", {}, HOLM["id"].nunique(), 4),
     ],
 )
 def test_the_hint_of_a_warning_settles_it(name, options, animals, occasions):

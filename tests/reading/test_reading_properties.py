@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rdata
+from reading_support import endings
 
 import capmiss_lib as cm
 from capmiss_lib.reading import animal_table, read_seasons, read_survey, summary
@@ -86,7 +87,7 @@ def damaged(data, rng):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_damaged_files_end_in_a_survey_or_a_capmiss_error(tmp_path, seed):
+def test_damaged_files_and_their_hints_end_in_a_survey_or_a_refusal(tmp_path, seed):
     rng = random.Random(seed)
     samples = [
         (path, path.read_bytes(), options) for path, options in forms(seed, tmp_path).items()
@@ -96,11 +97,11 @@ def test_damaged_files_end_in_a_survey_or_a_capmiss_error(tmp_path, seed):
         path, data, options = rng.choice(samples)
         path.write_bytes(damaged(data, rng))
         options = options | (rng.choice(OPTIONS) if rng.random() < 0.4 else {})
-        with contextlib.suppress(cm.CapmissError):
-            survey = read_survey(path, **options)
-            assert len(animal_table(survey)) == survey.n + len(survey.source.excluded)
-            assert summary.as_text(survey)
-            read += 1
+        for _, survey in endings(path, options):
+            if survey is not None:
+                assert len(animal_table(survey)) == survey.n + len(survey.source.excluded)
+                assert summary.as_text(survey)
+                read += 1
         with contextlib.suppress(cm.CapmissError):
             assert read_seasons(path, ["sex"], **options)
     assert read >= 25

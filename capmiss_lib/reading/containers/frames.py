@@ -4,7 +4,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import count, islice, zip_longest
+from itertools import chain, count, islice, repeat, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from capmiss_lib.common.arrays import Ints
 from capmiss_lib.errors import InputError
 from capmiss_lib.reading import limits
 from capmiss_lib.reading.containers.header import name_columns
+from capmiss_lib.reading.meanings.dates import is_date
 from capmiss_lib.reading.meanings.names import ROW_LABEL
 from capmiss_lib.reading.meanings.ordering import has_order, natural_ranks
 from capmiss_lib.reading.options import ReadOptions
@@ -39,8 +40,8 @@ def gather(rows: Iterable[tuple[int, Sequence[str]]]) -> Gathered:
         limits.check_table(len(lines) + len(batch), width)
         while len(columns) < width:  # A new text gets the next code, and a blank has 0.
             columns.append((defaultdict(count(1).__next__, {"": 0}), array("i", [0]) * len(lines)))
-        transposed = zip_longest(*cells, fillvalue="")
-        for (labels, codes), texts in zip_longest(columns, transposed, fillvalue=[""] * len(batch)):
+        transposed = chain(zip_longest(*cells, fillvalue=""), repeat([""] * len(batch)))
+        for (labels, codes), texts in zip(columns, transposed, strict=False):
             codes.extend(map(labels.__getitem__, texts))
         lines.extend(numbers)
         widths.extend(map(len, cells))
@@ -93,6 +94,7 @@ def _stated_order(kind: pd.CategoricalDtype, used: Column) -> tuple[str, ...]:
     if not kind.ordered:
         arranged = not (is_alphabetical or all(map(has_order, levels)))
         return tuple(filter(set(used.labels).__contains__, levels)) if arranged else ()
-    if is_alphabetical and all(map(has_order, levels)):  # R's own order has "10" before "2".
+    # Unless it is told otherwise, R puts "10" before "2".
+    if is_alphabetical and all(has_order(level) and not is_date(level) for level in levels):
         return tuple(levels[k] for k in np.argsort(natural_ranks(levels)))
     return tuple(levels)

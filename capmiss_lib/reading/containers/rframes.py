@@ -87,8 +87,7 @@ def array_frame(array: RObject, options: ReadOptions) -> pd.DataFrame:
     roles = _roles(options.names or _dimension_names(array))
     if len(roles) != 3 or len(set(roles) - {None}) < 2:
         roles = _likely_roles(array, roles if len(roles) == 3 else [None] * 3)
-    (third,) = _DIMENSIONS.keys() - set(roles) or {None}
-    axes = [[role or third for role in roles].index(wanted) for wanted in _DIMENSIONS]
+    axes = [roles.index(role if role in roles else None) for role in _DIMENSIONS]
     return history_frame(array.cells.transpose(axes), array.labels[axes[0]], options)
 
 

@@ -84,7 +84,7 @@ def _like_tags(table: Table, time: str) -> list[str]:
         if len(table) / 20 < len(column.labels) < len(table) < 2 * len(again):
             if names.LIKE_TAG(name):
                 found += [name] if again.mean() < 0.15 else []
-            elif not _is_measured(column) and _seldom_by_chance(column, days, again.sum()):
+            elif not _is_measured(column) and _seldom_by_chance(column, days, int(again.sum())):
                 found.append(name)
     return names.LIKE_TAG.of(found) or found
 
@@ -102,9 +102,15 @@ def _seldom_by_chance(column: Column, days: Column, repeats: int) -> bool:
 
 
 def _histories(table: Table, marks: list[str]) -> Doubt | None:
-    """Columns of 0 and 1 side by side, in which nearly every row has a capture."""
+    """Columns of 0 and 1 side by side, which leave no row without a capture."""
     places = [list(table).index(name) for name in marks]
-    if len(marks) < 2 or np.ptp(places) >= len(marks) or wide.captured(table, marks).mean() <= 0.9:
+    if len(marks) < 2 or np.ptp(places) >= len(marks):
+        return None
+    caught = np.column_stack([wide.captured(table, [name]) for name in marks])
+    counts = caught.sum(axis=1)
+    # Some animal is caught only on each occasion, whereas none needs a covariate to be counted.
+    each_needed = len(table) < 10 or caught[counts == 1].any(axis=0).all()
+    if (counts == 0).mean() > 0.02 or not each_needed:
         return None
     advice = f"If the 0/1 columns are the occasions, give {wide.as_option(table, marks)}."
     return Doubt(advice, history=tuple(marks))
@@ -153,7 +159,7 @@ def refuse_blocks(table: Table, options: ReadOptions) -> None:
 def _lists_animals(column: Column) -> bool:
     """Whether it is filled from the top with values that hardly ever recur."""
     filled = ~values.unrecorded(column)
-    from_top = filled[: filled.sum()].all() and not column.among(values.NO).any()
+    from_top = filled[: filled.sum()].all() and "0" not in column.labels
     different = len(column.take(filled).labels) >= 0.9 * filled.sum()
     return bool(from_top and different and not _is_measured(column))
 

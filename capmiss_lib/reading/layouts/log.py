@@ -99,7 +99,7 @@ def _tagged(
         raise InputError(f"No row has a tag in column '{tag}'. Name the tags with --id.")
     table, used = rows.table, tagged[rows.chosen]
     occasions = _occasions(rows, layout, tagged, schedule, options, journal)
-    if not (options.continuous or (used.all() and not options.untagged)):
+    if not options.continuous:
         used |= untagged.new_animals(table, tag, ~used & ~unread, occasions.index, options, journal)
     advice = "An untagged capture cannot be linked to an animal, so it is not counted."
     table = journal.leave_out(table, ~used, "no tag", advice, "untagged")
@@ -205,12 +205,22 @@ def _check_rows_are_captures(
     chosen = {fold(name) for name, _ in (*options.where, *options.dead)}
     if not all(tag_of.labels):  # There a count of 0 is an empty catch.
         chosen |= set(map(fold, names.TALLY.of(table)))
-    for name, column in table.columns.items():
-        labels = {label.lower(): label for label in column.labels[:9]}
-        marks = labels.keys() <= YES | NO | NOT_RECORDED and "recap" not in name.lower()
-        named = names.WAS_CAUGHT(name) and labels.keys() & NO
-        if fold(name) not in chosen and (named or (full and marks and not names.TRAIT(name))):
-            for yes in sorted(labels.keys() & YES):
-                keep = flag("where", f"{name}={labels[yes]}")
-                why = f", so some rows may not be captures. Keep the captures with {keep}."
-                table.refuse(name, ~column.among(YES), f"{why} If all are, give it for each value.")
+    free = [name for name in table if fold(name) not in chosen and table[name].among(YES).any()]
+    suspects = [name for name in names.WAS_CAUGHT.of(free) if table[name].among(NO).any()]
+    if full and not suspects:
+        suspects = [name for name in free if _changes_by_occasion(name, table[name], tag_of)]
+    for name in suspects:
+        yes = table[name].among(YES)
+        kept = f"{name}={table[name][yes.argmax()]}"
+        captures = table[name].take(~table[name].among(NO | NOT_RECORDED))
+        is_plain = len(suspects) == len(captures.labels) == 1  # One value is all that means caught.
+        keep = flag("where", kept) if is_plain else "--where COL=VALUE"
+        why = f", so some rows may not be captures. Keep the captures with {keep}."
+        table.refuse(name, ~yes, f"{why} If all are, give it for each value.")
+
+
+def _changes_by_occasion(name: str, column: Column, tag_of: Column) -> bool:
+    """Whether it is a yes or no that does not describe the animal itself."""
+    is_known = names.TRAIT(name) or "recap" in name.lower()
+    varies = distinct(tag_of.codes, column.codes) > len(tag_of.labels)
+    return not is_known and varies and bool(column.among(YES | NO | NOT_RECORDED).all())

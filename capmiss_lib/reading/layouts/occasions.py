@@ -95,7 +95,7 @@ def read_occasions(
     elif schedule and (listed := schedule.occasions(caught, options, journal, levels)):
         index, labels, period = listed[0][places], listed[1], times.UNDATED
     elif levels:
-        is_part = len(column.labels) < np.count_nonzero(whole[name].labels)
+        is_part = len(column.labels) < sum(map(bool, whole[name].labels))
         index, labels = _from_levels(name, levels, when, is_part, options, journal)
     elif dated:
         index, labels = _from_days(when, options, journal)

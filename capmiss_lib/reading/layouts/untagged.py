@@ -5,6 +5,7 @@ from scipy.special import bdtrc
 
 from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.common.text import counted, fold
+from capmiss_lib.errors import InputError
 from capmiss_lib.reading.journal import Journal
 from capmiss_lib.reading.layouts.frequencies import read_frequencies
 from capmiss_lib.reading.meanings import names
@@ -25,6 +26,8 @@ def new_animals(
     """
     last = (index == index.max(initial=0)) & (index > 0)
     rows = unmarked & last
+    if options.untagged != "omit":
+        _refuse_code(table, tag, last)
     if options.untagged == "new":
         found = counted(rows.sum(), "untagged row")
         journal.note(f"With --untagged new, the last occasion has {found} of new animals.", "new")
@@ -38,6 +41,21 @@ def new_animals(
             untagged="new",
         )
     return np.zeros(len(table), dtype=bool)
+
+
+def _refuse_code(table: Table, tag: str, last: Bools) -> None:
+    """A code such as UM for "unmarked" would make one animal of all the new ones."""
+    tags = table[tag]
+    uses = np.bincount(tags.codes[last & tags.test(bool)], minlength=1)
+    most = int(uses.argmax())
+    repeats = uses.sum() - np.count_nonzero(uses)
+    if uses[most] > max(5, 0.9 * repeats) and not (tags.codes[~last] == most).any():
+        code = flag("missing", f"{tag}={tags.labels[most]}")
+        raise InputError(
+            f"{table.cell(tag, tags.codes == most)}, all on the last occasion. If it is a code for "
+            f"new animals that were released untagged, give {code} --untagged new. If it is one "
+            "animal's tag, keep one of those rows."
+        )
 
 
 def _tagging_stopped(tags: Column, unmarked: Bools, last: Bools, index: Ints) -> bool:

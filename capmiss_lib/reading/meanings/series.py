@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 from capmiss_lib.common.groups import grouped
 from capmiss_lib.reading.meanings import names, time_labels
-from capmiss_lib.reading.meanings.time_labels import Times
+from capmiss_lib.reading.meanings.time_labels import Basis, Times
 
 FILE = ""
 """The files' labels count as one more column, which has no name."""
@@ -35,6 +35,10 @@ class Labelled(Protocol):
     @property
     def days(self) -> tuple[date, date] | None:
         """The first and last days of trapping."""
+
+    @property
+    def levels(self) -> Mapping[str, Sequence[str]]:
+        """Each `by` column whose order the file states → its values in that order."""
 
 
 T = TypeVar("T", bound=Labelled)
@@ -119,6 +123,7 @@ def _by_labels(
 ) -> Times | None:
     *of_years, last = columns
     times = time_labels.read_times(last, _labels(surveys, last), date_order, bool(of_years))
+    times = _as_stated(surveys, last, times)
     if times is None:
         return None
     within = {season.label: times.of_label[value_in(season, last)] for season in surveys}
@@ -130,7 +135,19 @@ def _by_labels(
     year = {season.label: years.of_label[value_in(season, of_years[0])] for season in surveys}
     if times.unit.casefold() == "month":
         return Times({label: 12 * year[label] + within[label] for label in year}, "month", "months")
-    return time_labels.ranked({label: (year[label], within[label]) for label in year}, "numbers")
+    basis: Basis = "levels" if times.basis == "levels" else "numbers"
+    return time_labels.ranked({label: (year[label], within[label]) for label in year}, basis)
+
+
+def _as_stated(surveys: Sequence[Labelled], column: str, read: Times | None) -> Times | None:
+    """The times `read` from a column's labels, unless an ordered factor states another order."""
+    labels = _labels(surveys, column)
+    levels = max((season.levels.get(column, ()) for season in surveys), key=len)
+    if not set(labels) <= set(levels):
+        return read
+    if read and sorted(labels, key=read.of_label.__getitem__) == sorted(labels, key=levels.index):
+        return read
+    return time_labels.ranked({label: levels.index(label) for label in labels}, "levels")
 
 
 def by_site(surveys: Sequence[T], columns: Sequence[str]) -> dict[str, list[T]]:

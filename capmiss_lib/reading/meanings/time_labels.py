@@ -10,7 +10,7 @@ from capmiss_lib.errors import InputError
 from capmiss_lib.reading.meanings import dates, names
 from capmiss_lib.reading.meanings.ordering import SEASONS, in_digits
 
-Basis = Literal["dates", "date_labels", "years", "months", "one_year", "numbers", "words"]
+Basis = Literal["dates", "date_labels", "years", "months", "one_year", "numbers", "words", "levels"]
 """What an order in time rests on."""
 
 _WORD = re.compile(r"\d+|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W\d_]+")
