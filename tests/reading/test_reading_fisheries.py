@@ -48,6 +48,15 @@ def test_each_visit_has_the_passes_of_the_occasion_data(place):
     assert not any(codes(survey, "warning") for survey in found.values())
 
 
+def test_the_year_of_an_empty_visit_comes_from_its_date():
+    log = pd.DataFrame({"date": "2023-06-01", "pass": [1, 1, 2]})
+    passes = pd.DataFrame(
+        {"date": ["2023-06-01"] * 3 + ["2024-06-01"] * 2, "pass": [1, 2, 3, 1, 2]}
+    )
+    found = read_seasons(log, ["year"], occasion_data=passes, **REMOVAL)
+    assert {label: catches(x) for label, x in found.items()} == {"2023": [2, 1, 0], "2024": [0, 0]}
+
+
 def test_a_visit_with_fewer_passes_than_others_draws_a_warning():
     found = read_seasons(removals(), ["site"], **REMOVAL)
     assert [codes(survey, "warning") for survey in found.values()] == [set(), {"last_pass"}]

@@ -56,6 +56,7 @@ def split(
         whole = whole.having(name, _filled(table, name, animal, tagged, options, journal))
         table = table.having(name, whole[name])
     kept = _where(table, animal, tagged, options, journal)
+    visits = visits and with_calendar(visits, table.without(list(whole)), options)
     stated = set(map(fold, visits or ()))  # What has occasions of its own is a place or a time.
     traits = [n for n in wanted if fold(n) not in stated and _is_trait(table, n, options, journal)]
     there, chosen = meeting(kept.keys() - set(traits)), meeting(kept)
