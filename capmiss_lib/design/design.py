@@ -109,7 +109,7 @@ class Design:
             return self
         describe = self.survey.describe_animal
         cells = sort_into_cells(describe, self.covariates, self.complete, self.outcomes)
-        return replace(self, cells=cells)
+        return replace(self, cells=cells, cell_groups=self.outcomes[cells.example])
 
     @cached_property
     def rows(self) -> Distinct:
