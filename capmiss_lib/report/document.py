@@ -18,7 +18,7 @@ from capmiss_lib.analysis.settings import Settings
 from capmiss_lib.common.groups import grouped
 from capmiss_lib.common.progress import stage
 from capmiss_lib.errors import CapmissError
-from capmiss_lib.report import blocks, contents, exports, folder, stored, word
+from capmiss_lib.report import blocks, contents, exports, folder, record, stored, word
 from capmiss_lib.report.blocks import SavedTable
 from capmiss_lib.report.prose import Prose, prose_for
 from capmiss_lib.report.revision import revision_of
@@ -113,10 +113,13 @@ class Document:
         for stem, table in tables.items():
             files[f"tables/{stem}.csv"] = exports.csv_file(table.data)
             files[f"tables/{stem}.tex"] = exports.latex_file(table)
+        for stem, table_of_record in record.record_tables(self.analysis).items():
+            files[f"tables/{stem}.csv"] = exports.csv_file(table_of_record)
         listed = {
             "tables": {stem: exports.records(table.data) for stem, table in tables.items()},
             "figures": [name for name in files if name.endswith(".png")],
             "exports": [name for name in files if not name.endswith(".png")],
+            **record.record(self.analysis),
         }
         files["report.html"] = self.html().encode(errors="replace")
         for name, data in (files | stored.files(self.say, self.analysis, listed)).items():

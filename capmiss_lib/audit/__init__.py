@@ -1,0 +1,26 @@
+"""The audit of a report: its numbers, recomputed from the files in its folder.
+
+Nothing here uses the library's design, likelihood or solver. Chapter 21 is the way in.
+
+The calculation:
+
+folder       the report's files, and each survey's animals
+terms        a model's formula, as a matrix
+records      the complete records and the cells
+model        the probabilities of an animal's captures
+likelihood   the weights, and ℓ with its gradient
+maximum      the maximum of ℓ, its curvature, and the likelihood ratio
+estimates    averages of models, ratios and the trend
+statistics   Chao's bound and the closure statistic
+
+The comparison with what the report stored:
+
+ledger       each comparison, and what was not recomputed
+claims       which estimate each stored row describes
+fit_checks   steps 1 to 4
+conclusions  step 5
+files        step 6
+run          the steps in order
+display      tables for the notebook
+page         running the notebook, and writing audit.html
+"""

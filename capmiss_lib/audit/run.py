@@ -1,0 +1,105 @@
+"""An audit of one folder, which the notebook takes through its steps."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from markupsafe import Markup
+
+from capmiss_lib.audit import conclusions, display, files, fit_checks
+from capmiss_lib.audit.context import Context
+from capmiss_lib.audit.folder import Catch, Folder
+from capmiss_lib.audit.ledger import Unavailable, describe
+from capmiss_lib.audit.maximum import Maximum
+from capmiss_lib.common.arguments import check_whole, require_known
+from capmiss_lib.common.bundled import bundled
+from capmiss_lib.errors import InputError
+
+EXAMPLE = "data/synthetic_report"
+
+_STEPS: dict[int, Callable[[Context], None]] = {
+    1: fit_checks.animals,
+    2: fit_checks.probabilities,
+    3: fit_checks.maximum,
+    4: fit_checks.limits,
+    5: conclusions.conclusions,
+    6: files.other_files,
+}
+
+
+class Audit(Context):
+    """The audit of the report in a folder.
+
+    Args:
+        folder: Its path. A notebook in `notebooks/` also looks in the folder above.
+        survey: The label of the survey whose calculation is shown; by default the first.
+        most_surveys: Under a shared model, the limits of this many surveys are recomputed.
+    """
+
+    def __init__(self, folder: str | Path, survey: object = None, most_surveys: int = 12) -> None:
+        super().__init__(Folder(_located(folder)), check_whole(most_surveys, "number of surveys"))
+        self._survey = survey
+        self._done: set[int] = set()
+
+    @property
+    def catch(self) -> Catch:
+        """The survey whose calculation is shown."""
+        catches = self.folder.catches
+        label = self.folder.results["fits"][0]["season"] if self._survey is None else self._survey
+        require_known(str(label), catches, "survey")
+        return catches[str(label)]
+
+    @property
+    def fit(self) -> Maximum:
+        """Its headline's model, by a method with a likelihood. Of an average, the leading model."""
+        return self.fits.examined(self.catch.label)
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """For a cell of the worked calculation, which a damaged folder must not stop."""
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except InputError:
+            raise
+        except Exception as error:
+            lead = "Not shown" if isinstance(error, Unavailable) else "This cannot be shown"
+            display.show(Markup("<p><em>{}.</em> {}</p>").format(lead, describe(error)))
+
+    def run(self, step: int) -> None:
+        """Make this step's checks on every fit of every survey, unless they have been made."""
+        if step not in self._done:
+            self._done.add(step)
+            self.ledger.step = step
+            with self.ledger.attempting(None, "the report's files"):
+                _STEPS[step](self)
+
+    def finish(self) -> None:
+        """Make any checks that are left, and list what was not recomputed."""
+        for step in _STEPS:
+            self.run(step)
+        with self.ledger.attempting(None, "the report's files"):
+            files.list_the_rest(self)
+
+    def compare(self, step: int) -> None:
+        """Run a step, and show each stored value beside its recomputed one."""
+        self.run(step)
+        checks = [check for check in self.ledger.checks if check.step == step]
+        label = self._survey if self._survey is not None else checks and checks[0].survey
+        display.show(display.of_step(checks, str(label)))
+
+    def conclude(self) -> None:
+        self.finish()
+        display.show(display.finding(self.ledger) + display.of_omissions(self.ledger.omissions))
+
+
+def _located(folder: str | Path) -> Path:
+    given = Path(str(folder)).expanduser()
+    places = [given, Path("..", given)] if Path.cwd().name == "notebooks" else [given]
+    if given == Path(EXAMPLE):
+        places.append(bundled("data") / given.name)
+    for place in places:
+        if place.is_dir():
+            return place
+    raise InputError(f"{folder} is not a folder. Give the one that holds the report's results.json.")
