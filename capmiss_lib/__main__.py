@@ -7,9 +7,10 @@ import sys
 def main() -> None:
     """Load the command and run it. Loading takes long enough for a user to press Ctrl-C."""
     try:
-        from capmiss_lib import cli
+        # Asking the package itself for `cli` would load the whole library.
+        import capmiss_lib.cli
 
-        cli.main()
+        capmiss_lib.cli.main()
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
 

@@ -263,6 +263,27 @@ def report(
 
 
 @command()
+def audit(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A report's folder.")],
+    as_json: Json = False,
+) -> None:
+    """Recompute a report's numbers without the library, and write the calculation as a page."""
+    from capmiss_lib.audit import page, terminal
+
+    ledger, html = page.run_notebook(folder)
+    saved = None
+    try:
+        if any((folder / name).exists() for name in ("results.json", "animals.csv")):
+            saved = str(page.save_page(folder, html))
+    except OSError as error:
+        say(f"The page could not be written: {error}. Audit a copy of the folder.", err=True)
+    lines = [*terminal.lines(ledger), *([f"Audit: {saved}"] if saved else [])]
+    show(ledger.to_dict() | {"page": saved}, "\n".join(lines), as_json)
+    if ledger.disagreements:
+        raise typer.Exit(PARTLY_DONE)
+
+
+@command()
 def workbook(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put the copy.")],
     no_solutions: Annotated[

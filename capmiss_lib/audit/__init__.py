@@ -16,11 +16,15 @@ statistics   Chao's bound and the closure statistic
 The comparison with what the report stored:
 
 ledger       each comparison, and what was not recomputed
+fits         the report's fits, rebuilt
+context      what the steps share
 claims       which estimate each stored row describes
 fit_checks   steps 1 to 4
+predictions  the fitted probabilities of step 2
 conclusions  step 5
 files        step 6
 run          the steps in order
 display      tables for the notebook
 page         running the notebook, and writing audit.html
+terminal     what the command says
 """

@@ -10,6 +10,8 @@ from capmiss_lib.audit.fits import EARLIER_RELEASE, Fits, Role
 from capmiss_lib.audit.folder import ALL, Folder
 from capmiss_lib.audit.ledger import Row, Unavailable
 
+AS_A_CANDIDATE = ", as a candidate"
+
 
 class Claim(NamedTuple):
     row: Row
@@ -25,7 +27,7 @@ def title(estimate: Estimate) -> str:
         return f"average of {len(estimate.fits)} models"
     asked = estimate.fits[0].problem.asked
     method = "" if asked["method"] == "el" else f" by {asked['method']}"
-    return f"{asked['model']}{method}{'' if 'alone' in asked['roles'] else ', as a candidate'}"
+    return f"{asked['model']}{method}{'' if 'alone' in asked['roles'] else AS_A_CANDIDATE}"
 
 
 def tables_named(folder: Folder, kind: str, column: str) -> Iterator[tuple[str, list[Row]]]:

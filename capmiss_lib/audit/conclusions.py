@@ -34,14 +34,19 @@ _RATIO_KEYS = "ratio", "ratio_lower", "ratio_upper"
 
 def conclusions(audit: Context) -> None:
     ledger, results = audit.ledger, audit.folder.results
-    audit.for_each_claim(_check_among_models)
     rows = survey_rows(audit.folder)
     for row in (row for row in [*rows, results.get("joint") or {}] if "verdict" in row):
         with ledger.attempting(row.get("season", ALL), "the verdict and the quote"):
             _check_quote(audit, row.get("season", ALL), row)
+    if wider := results.get("wider_interval"):
+        with ledger.attempting(None, "the wider interval", wider):
+            labels, fits = wider["surveys"], audit.fits
+            mean = fits.estimate(labels[0], fits.candidates(labels[0]), "candidate", labels=labels)
+            name = "the wider interval"
+            audit.check_limits(" + ".join(labels), wider, mean, ("lower", "upper"), name)
     for row in (row for row in rows if row.get("ratio_lower") is not None):
         with ledger.attempting(row["season"], "the ratio to the survey before", row):
-            _check_change(audit, _previous(audit, row["season"]), row["season"], row, _RATIO_KEYS)
+            _check_change(audit, previous(audit, row["season"]), row["season"], row, _RATIO_KEYS)
     for row in (row for row in results.get("sites", []) if row["lower"] is not None):
         with ledger.attempting(row["latest"], "the change at a site", row):
             _check_change(audit, row["first"], row["latest"], row, ("ratio", "lower", "upper"))
@@ -51,6 +56,7 @@ def conclusions(audit: Context) -> None:
     for row in [*rows, *audit.folder.record.get("surveys", [])]:
         with ledger.attempting(row["season"], "Chao's bound and the closure test", row):
             _check_statistics(audit, audit.folder.catches[row["season"]], row)
+    audit.for_each_claim(_check_among_models)
     tables = grouped(tables_named(audit.folder, "groups(?:-[a-z0-9-]+)?", "group"))
     for survey, asked in grouped((row["season"], row) for row in results.get("groups", [])).items():
         with ledger.attempting(survey, "the groups"):
@@ -129,7 +135,9 @@ def _check_quote(audit: Context, survey: str, row: Row) -> None:
     with ledger.attempting(survey, "the quoted range", quote):
         audit.check_limits(survey, quote, quoted, (keys[1], keys[2]), "the quoted range")
         lower, upper = quote[keys[1]], quote[keys[2]]
-        is_inside = upper is not None and (not point.is_mean or lower - 1e-6 <= point.value <= upper)
+        is_inside = upper is not None and (
+            not point.is_mean or lower - 1e-6 <= point.value <= upper
+        )
         if is_inside and (point is quoted or quoted.weights.max() >= DOMINANT):
             check_abundance(audit, survey, quote, keys[0], point, "the quoted estimate")
         else:
@@ -139,7 +147,8 @@ def _check_quote(audit: Context, survey: str, row: Row) -> None:
 # ---- Change
 
 
-def _previous(audit: Context, survey: str) -> str:
+def previous(audit: Context, survey: str) -> str:
+    """The survey with which a report compares this one."""
     catches = audit.folder.catches
     if audit.folder.record:
         return catches[survey].facts["previous"]
@@ -161,7 +170,7 @@ def change(audit: Context, earlier: str, later: str) -> tuple[float, "partial[fl
     if not first.leading.problem.caught[[over, top]].all():
         raise Unavailable("One of the two surveys has no surviving animal.")
     ratio = Estimate(first.fits, Target((top,), over))
-    return ratio.value, partial(lambda value, thorough: ratio.root(value, thorough) ** 2)
+    return ratio.value, partial(lambda value, thorough=False: ratio.root(value, thorough) ** 2)
 
 
 def _check_change(audit: Context, earlier: str, later: str, row: Row, keys: Sequence[str]) -> None:
@@ -264,7 +273,9 @@ def _check_groups(audit: Context, survey: str, division: Row, rows: list[Row]) -
     texts = catch.rows[header]
     edges = [-math.inf, *sorted(set(division["cuts"] or ())), math.inf]
     for place, row in enumerate(rows):
-        is_member = _members(texts, row["group"], edges[place : place + 2] if len(edges) > 2 else [])
+        is_member = _members(
+            texts, row["group"], edges[place : place + 2] if len(edges) > 2 else []
+        )
         sizes = []
         for fit in estimate.fits:
             (pool,) = fit.problem.pools
@@ -283,4 +294,6 @@ def _members(texts: pd.Series, group: object, edges: list[float]) -> Bools:
         raise Unavailable("The audit does not recompute a group of deaths alone.")
     if edges:
         return ((edges[0] <= numbers) & (numbers < edges[1])).to_numpy()
-    return (texts.map(fold) == fold(group) if isinstance(group, str) else numbers == group).to_numpy()
+    return (
+        texts.map(fold) == fold(group) if isinstance(group, str) else numbers == group
+    ).to_numpy()

@@ -17,7 +17,7 @@ from capmiss_lib.audit.ledger import Damaged, Ledger, Row, Unavailable
 IN_LOGLIK = 1e-4
 """The tolerance of a log-likelihood."""
 IN_RATIO = 2e-3
-"""That of a likelihood ratio statistic. A limit that a report finds indirectly gets ten times it."""
+"""That of a likelihood ratio. It is ten times this for an average, or a ratio of two surveys."""
 IN_SE = 5e-3
 """That of a standard error, as a share of it."""
 
@@ -89,7 +89,9 @@ class Context:
             return
         critical = self.z**2
         found = ratio(False) if ratio(False) < critical else ratio(True)
-        has_stored_end = self.folder.record and len(estimate.target.surveys) == estimate.leading.surveys
+        has_stored_end = (
+            self.folder.record and len(estimate.target.surveys) == estimate.leading.surveys
+        )
         if side > 0 and found > critical + tolerance and not has_stored_end:
             raise Unavailable("The audit could not follow the likelihood to the end of the search.")
         end = "the number caught" if side < 0 else "the end of the search"

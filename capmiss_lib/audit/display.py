@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from capmiss_lib.audit.claims import AS_A_CANDIDATE
 from capmiss_lib.audit.ledger import STEPS, Check, Ledger, Omission, is_number
 from capmiss_lib.common.groups import grouped
 from capmiss_lib.common.text import counted, listing
@@ -23,12 +24,18 @@ _BOX = "border-left:5px solid {};background:{};color:#222;padding:0.6em 0.9em;ma
 _AGREES, _DISAGREES = _BOX.format("#0072B2", "#EDF5FA"), _BOX.format("#D55E00", "#FDF1E8")
 
 
-def show(content: Markup | pd.DataFrame | pd.Series | str, most: int = MOST_ROWS) -> None:
-    """Display a sentence, or the first `most` rows of a table."""
+def show(
+    content: pd.DataFrame | pd.Series | str, most: int = MOST_ROWS, decimals: int | None = None
+) -> None:
+    """Display a sentence, or the first `most` rows of a table. An empty table is left out."""
+    tolerance = None if decimals is None else 10.0**-decimals
     if isinstance(content, pd.Series):
-        content = table(["", ""], content.items(), text=1, has_header=False)
+        rows = [(name, in_words(value, tolerance)) for name, value in content.items()]
+        content = table((), rows, text=1) if rows else Markup()
     elif isinstance(content, pd.DataFrame):
-        content = _of_frame(content, most)
+        if content.empty:
+            return
+        content = _of_frame(content, most, tolerance)
     html = content if isinstance(content, Markup) else Markup("<p>{}</p>").format(content)
     if _PAGES:
         _PAGES[-1].append(html)
@@ -58,9 +65,7 @@ def code(source: str) -> Markup:
     return Markup("<pre>{}</pre>").format(source.strip())
 
 
-def table(
-    header: Sequence[str], rows: Iterable[Sequence[object]], text: int, has_header: bool = True
-) -> Markup:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], text: int) -> Markup:
     """The first `text` columns hold words, and the others numbers."""
 
     def line(tag: str, cells: Sequence[object]) -> Markup:
@@ -72,7 +77,7 @@ def table(
         )
         return Markup("<tr>{}</tr>\n").format(Markup().join(filled))
 
-    head = Markup("<thead>{}</thead>").format(line("th", header)) if has_header else ""
+    head = Markup("<thead>{}</thead>").format(line("th", header)) if header else ""
     body = Markup().join(line("td", row) for row in rows)
     return Markup('<div class="table"><table>{}<tbody>{}</tbody></table></div>').format(head, body)
 
@@ -87,7 +92,7 @@ def in_words(value: object, tolerance: float | None = None) -> str:
     if not math.isfinite(value):
         return "" if math.isnan(value) else "∞"
     if tolerance and math.isfinite(tolerance):
-        decimals = max(math.ceil(-math.log10(tolerance)), 0)
+        decimals = max(math.ceil(-math.log10(tolerance) - 1e-9), 0)
         return f"{round(value, decimals) + 0:.{decimals}f}"
     return f"{value:.0f}" if abs(value) >= 1e5 else f"{value:.5g}"
 
@@ -101,11 +106,12 @@ def stored_and_recomputed(check: Check) -> tuple[str, str]:
 
 
 def of_step(checks: Sequence[Check], survey: str) -> Markup:
-    """Any disagreements first; then the first checks of this survey; and the rest folded."""
+    """Any disagreements first; then some of this survey's own model; and the rest folded."""
     if not checks:
         return Markup("<p>The folder has nothing that this step can compare.</p>")
     wrong = [check for check in checks if not check.agrees]
-    right = sorted((c for c in checks if c.agrees), key=lambda check: check.survey != survey)
+    right = [check for check in checks if check.agrees]
+    right.sort(key=lambda c: (AS_A_CANDIDATE in c.quantity, c.survey not in (survey, None)))
     ordered, shown = wrong + right, max(MOST_ROWS, min(len(wrong), 3 * MOST_ROWS))
     html = _box(not wrong, _tally(len(checks), len(wrong))) + _of_checks(ordered[:shown])
     if rest := ordered[shown:]:
@@ -146,7 +152,9 @@ def _is_of_headline(omission: Omission) -> bool:
 
 def _tally(checks: int, wrong: int) -> str:
     if wrong:
-        return f"{wrong:,} of {counted(checks, 'check')} {'disagrees' if wrong == 1 else 'disagree'}."
+        return (
+            f"{wrong:,} of {counted(checks, 'check')} {'disagrees' if wrong == 1 else 'disagree'}."
+        )
     return f"All {checks:,} checks agree." if checks > 1 else "The one check agrees."
 
 
@@ -162,9 +170,10 @@ def _of_checks(checks: Sequence[Check]) -> Markup:
     return table(["Survey", "Quantity", "Stored", "Recomputed", "Agrees"], rows, text=2)
 
 
-def _of_frame(frame: pd.DataFrame, most: int) -> Markup:
+def _of_frame(frame: pd.DataFrame, most: int, tolerance: float | None) -> Markup:
     shown = frame.reset_index() if any(frame.index.names) else frame
-    rows = shown.head(most).astype(object).to_numpy().tolist()
+    values = shown.head(most).astype(object).to_numpy().tolist()
+    rows = [[in_words(value, tolerance) for value in row] for row in values]
     text = int(len(shown.columns) > 0 and shown.dtypes.iloc[0].kind not in "iuf")
     html = table(list(shown.columns), rows, text)
     if len(frame) > most:

@@ -74,12 +74,14 @@ class Estimate:
         """The z of equation (21.9). For one model it is the signed root of the likelihood ratio."""
         if len(self.fits) == 1:
             return self.fits[0].root(self.target, value, thorough)
-        used = np.flatnonzero(self.weights > NEGLIGIBLE)
+        used = np.flatnonzero(self.weights > NEGLIGIBLE).tolist()
         areas = [ndtr(self.fits[m].root(self.target, value, thorough)) for m in used]
         return float(np.clip(ndtri(np.average(areas, weights=self.weights[used])), -9, 9))
 
 
-def ratio_statistic(earlier: Estimate, later: Estimate, ratio: float, thorough: bool) -> float:
+def ratio_statistic(
+    earlier: Estimate, later: Estimate, ratio: float, thorough: bool = False
+) -> float:
     """Equation (21.10): the likelihood ratio statistic for later / earlier, fitted separately."""
 
     def both(log_size: float, thorough: bool = False) -> float:

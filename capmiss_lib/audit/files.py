@@ -64,11 +64,10 @@ def list_the_rest(audit: Context) -> None:
 
 
 def _check_copy(ledger: Ledger, name: str, rows: list[Row], originals: list[Row]) -> None:
-    ledger.compare(None, f"{name}: number of rows", len(rows), len(originals))
-    differences = []
+    differences = [] if len(rows) == len(originals) else ["the number of rows"]
     for line, (row, original) in enumerate(zip(rows, originals, strict=False), start=2):
         for key in row:
-            value, wanted = ledger.take(row, key), original.get(key)
+            value, wanted = ledger.take(row, key), original.get(key, "")
             if is_number(wanted) and not are_close(value, wanted, 1e-12 * abs(wanted)):
                 differences.append(f"{key} on line {line}")
     ledger.compare(None, f"{name}: numbers that differ from results.json", [], differences[:10])
@@ -87,10 +86,6 @@ def _unexamined(
         for key, item in value.items():
             if not is_number(item):
                 yield from _unexamined(ledger, item, f"{place}.{key}".lstrip("."), survey, why)
-            elif not (ledger.is_examined(value, key) or _is_no_result(key, value)):
+            elif not (ledger.is_examined(value, key) or key in ("format", "seed")):
                 known = (text for p, text in _REASONS.items() if re.fullmatch(p, f"{place} {key}"))
                 yield survey, place, key, next(known, why or "No step of the audit reached it.")
-
-
-def _is_no_result(key: str, row: Row) -> bool:
-    return key in ("format", "seed") or key.endswith(" (by)")

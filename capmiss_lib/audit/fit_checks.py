@@ -12,8 +12,8 @@ from capmiss_lib.audit.context import IN_LOGLIK, IN_RATIO, IN_SE, Context, abund
 from capmiss_lib.audit.estimates import Estimate
 from capmiss_lib.audit.folder import Catch
 from capmiss_lib.audit.ledger import Damaged, Row
-from capmiss_lib.audit.likelihood import Arrays, arrays
 from capmiss_lib.audit.maximum import RESTARTS, Maximum, Target
+from capmiss_lib.audit.predictions import check_predictions
 from capmiss_lib.audit.terms import BOLDER, INFLATED, SIGMA
 from capmiss_lib.common.groups import grouped
 from capmiss_lib.common.text import fold
@@ -55,6 +55,7 @@ def probabilities(audit: Context) -> None:
                     audit.ledger.compare_column(
                         survey, f"the {name}", stored, key, values.to_numpy(), IN_PROBABILITY
                     )
+    check_predictions(audit)
 
 
 def maximum(audit: Context) -> None:
@@ -79,15 +80,11 @@ def limits(audit: Context) -> None:
 # ---- The tables of a survey that was fitted alone
 
 
-def at_peak(fit: Maximum, pool: int = 0) -> Arrays:
-    return arrays(fit.problem, fit.problem.pools[pool], fit.unseen, fit.coefficients)
-
-
 def weight_table(fit: Maximum) -> pd.DataFrame:
     """A row for each complete record, as in tables/weights.csv."""
     problem, (pool,) = fit.problem, fit.problem.pools
     records, place = pool.place.index, pool.place.to_numpy()
-    log_never = at_peak(fit).probabilities[0].log_h[0]
+    log_never = fit.arrays(pool).probabilities[0].log_h[0]
     return pd.DataFrame(
         {
             "animal": 1 + np.flatnonzero(~problem.catches[0].died)[records],
@@ -100,7 +97,7 @@ def weight_table(fit: Maximum) -> pd.DataFrame:
 
 def cell_table(fit: Maximum) -> pd.DataFrame:
     """The rows of tables/cells.csv, as `_in_order` sorts them."""
-    problem, found = fit.problem, at_peak(fit)
+    problem, found = fit.problem, fit.arrays(fit.problem.pools[0])
     (part,) = problem.pools[0].parts
     table = pd.DataFrame({"captures": np.append(0, problem.captures[part.examples])})
     table["history"] = ""
@@ -117,7 +114,7 @@ def frequency_table(fit: Maximum) -> pd.DataFrame:
     """The numbers caught 1, 2, … times, as in tables/frequencies.csv."""
     problem = fit.problem
     most = min(problem.captures.max() + 1, problem.catches[0].occasions or math.inf)
-    shares = at_peak(fit).probabilities[0].frequencies(most)[1:] @ fit.weights[0]
+    shares = fit.arrays(problem.pools[0]).probabilities[0].frequencies(most)[1:] @ fit.weights[0]
     return pd.DataFrame(
         {
             "captures": np.arange(1, most + 1),
@@ -198,7 +195,9 @@ def check_abundance(
         audit.ledger.check(survey, name, row, key, estimate.value, tolerance)
     elif row[key] is None:
         root = estimate.root(estimate.span[1], thorough=True)
-        audit.ledger.require(survey, f"{name}, root at the end of the search, at most", 0, root, 5e-3)
+        audit.ledger.require(
+            survey, f"{name}, root at the end of the search, at most", 0, root, 5e-3
+        )
     else:
         size = audit.ledger.take(row, key)
         root = estimate.root(size, thorough=abs(estimate.root(size)) > 5e-3)
@@ -209,7 +208,7 @@ def _check_conditions(audit: Context, survey: str, fit: Maximum) -> None:
     name, peak, ledger = title(Estimate([fit], Target())), fit.peak, audit.ledger
     gain = peak.loglik - fit.at(fit.stored[0])[0]
     ledger.require(survey, f"{name}: gain in ℓ from climbing, at most", 0, gain, IN_LOGLIK)
-    curvature = np.linalg.eigvalsh(fit.hessian).max()
+    curvature = float(np.linalg.eigvalsh(fit.hessian).max())
     ledger.require(survey, f"{name}: largest curvature, at most", 0, curvature, 0.01)
     others = [point.loglik for point in fit.restarts] + [fit.at(x)[0] for x in fit.stored]
     gain = max(*others, peak.loglik) - peak.loglik

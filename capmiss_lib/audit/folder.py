@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-import yaml
+import yaml  # type: ignore[import-untyped]
 
 from capmiss_lib.audit.ledger import Damaged, Row
 from capmiss_lib.common.arrays import Bools, Ints
@@ -148,7 +148,12 @@ class Folder:
         """The rows of a CSV file, with its numbers read; None if the folder has no such file."""
         if name not in self.tables and (self.path / name).is_file():
             rows = self._read(name, _as_text).to_dict("records")
-            self.tables[name] = [{k: _value(k, v) for k, v in row.items()} for row in rows]
+            # A survey's row in results.json shows which of the columns hold labels.
+            first = (self.results.get("surveys") or [{}])[0] if name == "summary.csv" else {}
+            words = {*_TEXT_COLUMNS, *(key for key in first if isinstance(first[key], str))}
+            self.tables[name] = [
+                {key: _value(text, key not in words) for key, text in row.items()} for row in rows
+            ]
         return self.tables.get(name)
 
     @cached_property
@@ -156,7 +161,7 @@ class Folder:
         """The CSV files that have been read."""
         return {}
 
-    def _by_values(self, row: Row) -> dict[str, str]:
+    def _by_values(self, row: Row) -> Row:
         names = self.parameters.get("by") or []
         return {name: row.get(f"{name} (by)", row.get(name, "")) for name in names}
 
@@ -176,7 +181,7 @@ def _as_text(path: Path) -> pd.DataFrame:
     return table.rename(columns=lambda name: _GUARD.sub("", name))
 
 
-def _value(column: str, text: str) -> Any:
+def _value(text: str, may_be_number: bool) -> Any:
     if text == "":
         return None
-    return float(text) if column not in _TEXT_COLUMNS and _NUMBER.fullmatch(text) else text
+    return float(text) if may_be_number and _NUMBER.fullmatch(text) else text

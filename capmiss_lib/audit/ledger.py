@@ -66,7 +66,13 @@ class Ledger:
         return row[key]
 
     def check(
-        self, survey: str | None, quantity: str, row: Row, key: str, value: Any, tolerance: float = 0
+        self,
+        survey: str | None,
+        quantity: str,
+        row: Row,
+        key: str,
+        value: Any,
+        tolerance: float = 0,
     ) -> None:
         """Compare what a row holds under this key, if it has the key."""
         if key in row:
@@ -94,14 +100,16 @@ class Ledger:
         self, survey: str, quantity: str, rows: list[Row], key: str, values: Any, share: float
     ) -> None:
         """Compare every row to within this `share`, and enter the row that differs most."""
-        self.compare(survey, f"{quantity}: number of rows", len(rows), len(values))
-        if rows and len(rows) == len(values):
+        if len(rows) != len(values):
+            self.compare(survey, f"{quantity}: number of rows", len(rows), len(values))
+        elif rows:
             stored = np.array([self.take(row, key) for row in rows], dtype=float)
             tolerance = share * np.abs(values) + 1e-12
             excess = np.nan_to_num(np.abs(stored - values) / tolerance, nan=np.inf)
+            excess[(stored == values) | (np.isnan(stored) & np.isnan(values))] = 0
             # If all agree the first is shown, since rounding would decide which differs most.
             place = int(excess.argmax()) if excess.max() > 1 else 0
-            name = f"{quantity}: {key}, every row (row {place + 1} is shown)"
+            name = f"{quantity}: {key} in all {len(rows)} rows (row {place + 1} is shown)"
             self.compare(survey, name, stored[place], values[place], float(tolerance[place]))
 
     def enter(self, check: Check) -> None:

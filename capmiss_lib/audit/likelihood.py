@@ -34,8 +34,7 @@ class Arrays(NamedTuple):
 
 def arrays(problem: Problem, pool: Pool, unseen: Floats, coefficients: Floats) -> Arrays:
     """The probabilities f and A, for these numbers unseen in the problem's surveys."""
-    beta = coefficients[: len(problem.terms)]
-    extras = dict(zip(problem.formula.extras, coefficients[len(beta) :], strict=True))
+    beta, extras = problem.split(coefficients)
     probabilities = [Probabilities(part.model, beta, extras) for part in pool.parts]
     log_f, log_A, sizes = np.zeros(len(pool.records)), [], []
     for part, at in zip(pool.parts, probabilities, strict=True):

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
-from capmiss_lib.audit.likelihood import Likelihood
-from capmiss_lib.audit.records import Problem
+from capmiss_lib.audit.likelihood import Arrays, Likelihood, arrays
+from capmiss_lib.audit.records import Pool, Problem
 from capmiss_lib.audit.terms import BOLDER, GAP, INFLATED, SIGMA
 from capmiss_lib.common.arrays import Floats, Ints
 
@@ -135,11 +135,16 @@ class Maximum:
         return hessian[np.ix_(self.free, self.free)]
 
     @cached_property
-    def covariance(self) -> Floats:
-        """That of `values` at the peak: the inverse of minus the Hessian, by the delta method."""
+    def covariance_of_x(self) -> Floats:
+        """The inverse of minus the Hessian, for the `free` coordinates."""
         curvatures, axes = np.linalg.eigh(-self.hessian)
-        slopes = self._jacobian(self.peak.x)[:, self.free] @ axes
-        return slopes / np.maximum(np.abs(curvatures), 1e-12) @ slopes.T
+        return axes / np.maximum(np.abs(curvatures), 1e-12) @ axes.T
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """That of the `values` at the peak, by the delta method."""
+        slopes = self._jacobian(self.peak.x)[:, self.free]
+        return slopes @ self.covariance_of_x @ slopes.T
 
     @cached_property
     def unseen(self) -> Floats:
@@ -154,6 +159,10 @@ class Maximum:
         """Each pool's p at the peak."""
         self.at(self.peak.x)
         return list(self.likelihood.weights)
+
+    def arrays(self, pool: Pool) -> Arrays:
+        """A pool's f and A at the peak."""
+        return arrays(self.problem, pool, self.unseen, self.coefficients)
 
     @cached_property
     def restarts(self) -> list[Point]:
@@ -234,7 +243,7 @@ class Maximum:
         for point in self._stored_points:
             if side * (self.value_at(target, point.x) - value) > 0.002 * value:
                 ratios.append(2 * (self.peak.loglik - point.loglik))
-        return side * math.sqrt(max(min(ratios), 0))
+        return side * math.sqrt(max(min(ratios), 0.0))
 
     def best_at(self, target: Target, value: float, thorough: bool = False) -> Point:
         """The maximum of ℓ among the points at which the target has this value."""

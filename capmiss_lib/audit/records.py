@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -67,7 +67,9 @@ class Problem:
         self.formula: Formula = read_formula(asked["model"], self._names())
         self.of_occasions = asked.get("of_occasions", [])
         self.of_surveys = [n for n in self.formula.variables if fold(n) in self._of_surveys]
-        self.needs_histories = bool({TIME, BEHAVIOUR, *self.of_occasions} & {*self.formula.variables})
+        self.needs_histories = bool(
+            {TIME, BEHAVIOUR, *self.of_occasions} & {*self.formula.variables}
+        )
 
         self.origin = np.repeat(range(len(catches)), [len(catch.alive) for catch in catches])
         self.captures = np.concatenate([catch.captures for catch in catches])
@@ -76,6 +78,7 @@ class Problem:
         # The method of complete cases forgets the other animals.
         self.is_used = self.complete | (asked["method"] != "cc")
         self.caught = np.bincount(self.origin[self.is_used], minlength=len(catches))
+        self._specification = None
         self.terms, self.pools = self._pools()
 
     @property
@@ -88,6 +91,11 @@ class Problem:
         """Each ν and coefficient, and the probability 0 of each occasion that `time` leaves out."""
         left_out = self._most_occasions - len(self._occasions)
         return len(self.catches) + len(self.names) + left_out
+
+    def split(self, coefficients: Floats) -> tuple[Floats, dict[str, float]]:
+        """β, and the other parameters by name."""
+        beta, extras = np.split(coefficients, [len(self.terms)])
+        return beta, dict(zip(self.formula.extras, extras, strict=True))
 
     @property
     def is_removal(self) -> bool:
@@ -204,14 +212,37 @@ class Problem:
 
     # ---- The terms
 
-    def _matrix(self, animals: Ints, surveys: Ints) -> tuple[list[str], Floats]:
-        """Animals × states × terms, with each animal placed in one of the surveys."""
+    def model_of(self, animals: pd.DataFrame, survey: int) -> Model:
+        """The capture model that some other animals would have in a survey."""
+        table = pd.DataFrame(
+            {
+                name: self._typed(name, animals[name].tolist())
+                for name in self.values
+                if name in animals
+            },
+            index=range(len(animals)),
+        )
+        part = next(part for pool in self.pools for part in pool.parts if part.survey == survey)
+        first = next(pool.records[:1] for pool in self.pools if part in pool.parts)
+        _, again = self._matrix(self.values.iloc[first], np.array([survey]))
+        if not np.allclose(again, part.model.z[:1]):
+            raise Unavailable("formulaic does not give this model's terms for other animals.")
+        _, z = self._matrix(table, np.full(len(table), survey))
+        never = self._outcomes(np.full(len(table), -1), survey)
+        return replace(part.model, z=z, own=never)
+
+    def _matrix(self, animals: pd.DataFrame, surveys: Ints) -> tuple[list[str], Floats]:
+        """Animals × states × terms, with each animal placed in one of the surveys.
+
+        The first call fixes the terms.
+        """
         occasion, behaviour, _ = self._states
         require_room(len(animals) * len(occasion))
-        animal, survey = np.repeat(animals, len(occasion)), np.repeat(surveys, len(occasion))
+        animal = np.repeat(range(len(animals)), len(occasion))
+        survey = np.repeat(surveys, len(occasion))
         state = np.tile(np.arange(len(occasion)), len(animals))
         values = {TIME: pd.Categorical(occasion + 1)[state], BEHAVIOUR: 1.0 * behaviour[state]}
-        for name, column in self.values.items():
+        for name, column in animals.items():
             values[name] = (column.array if column.dtype == "category" else column.values)[animal]
         for name in self.of_surveys:
             values[name] = self._typed(name, self._of_surveys[fold(name)])[survey]
@@ -221,8 +252,11 @@ class Problem:
             rows = [table[min(k, len(table) - 1)] for table in tables for k in occasion]
             texts = [{fold(key): x for key, x in row.items()}[fold(name)] for row in rows]
             values[name] = self._typed(name, texts)[survey * len(occasion) + state]
-        matrix = self.formula.matrix(values, len(animal))
-        if self.is_removal:  # The terms of behaviour are all 0.
+        is_first = self._specification is None
+        matrix, self._specification = self.formula.matrix(values, len(animal), self._specification)
+        if not is_first:
+            matrix = matrix[self.terms]
+        elif self.is_removal:  # The terms of behaviour are all 0.
             matrix = matrix.loc[:, matrix.any()]
         return list(matrix), matrix.to_numpy().reshape(len(animals), len(occasion), -1)
 
@@ -242,7 +276,7 @@ class Problem:
             for survey in surveys
         ]
         terms, z = self._matrix(
-            np.concatenate([rows for rows, _ in placed]),
+            self.values.iloc[np.concatenate([rows for rows, _ in placed])],
             np.concatenate([np.full(len(rows), survey) for rows, survey in placed]),
         )
         pieces = np.split(z, np.cumsum([len(rows) for rows, _ in placed]))
@@ -315,7 +349,9 @@ class Problem:
             examples += list(animals[first])
             sizes += list(counts)
             require_room(len(sizes) * len(records))
-            match += list(stratum[animals[first]].to_numpy()[:, None] == stratum[records].to_numpy())
+            match += list(
+                stratum[animals[first]].to_numpy()[:, None] == stratum[records].to_numpy()
+            )
         if not np.any(match, axis=1).all():
             raise self._unmatched()
         return np.array(examples, dtype=int), np.array(sizes, dtype=int), np.array(match)

@@ -1,7 +1,7 @@
 """An audit of one folder, which the notebook takes through its steps."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +10,9 @@ from markupsafe import Markup
 from capmiss_lib.audit import conclusions, display, files, fit_checks
 from capmiss_lib.audit.context import Context
 from capmiss_lib.audit.folder import Catch, Folder
-from capmiss_lib.audit.ledger import Unavailable, describe
-from capmiss_lib.audit.maximum import Maximum
+from capmiss_lib.audit.ledger import Row, Unavailable, describe
+from capmiss_lib.audit.maximum import Maximum, Target
+from capmiss_lib.audit.records import Part, Pool
 from capmiss_lib.common.arguments import check_whole, require_known
 from capmiss_lib.common.bundled import bundled
 from capmiss_lib.errors import InputError
@@ -33,7 +34,7 @@ class Audit(Context):
 
     Args:
         folder: Its path. A notebook in `notebooks/` also looks in the folder above.
-        survey: The label of the survey whose calculation is shown; by default the first.
+        survey: The label of the survey whose calculation is shown; by default the last.
         most_surveys: Under a shared model, the limits of this many surveys are recomputed.
     """
 
@@ -46,7 +47,7 @@ class Audit(Context):
     def catch(self) -> Catch:
         """The survey whose calculation is shown."""
         catches = self.folder.catches
-        label = self.folder.results["fits"][0]["season"] if self._survey is None else self._survey
+        label = self.folder.results["fits"][-1]["season"] if self._survey is None else self._survey
         require_known(str(label), catches, "survey")
         return catches[str(label)]
 
@@ -54,6 +55,52 @@ class Audit(Context):
     def fit(self) -> Maximum:
         """Its headline's model, by a method with a likelihood. Of an average, the leading model."""
         return self.fits.examined(self.catch.label)
+
+    @property
+    def target(self) -> Target:
+        """The abundance in that survey, as a quantity of that fit."""
+        return Target((self.fit.problem.catches.index(self.catch),))
+
+    @property
+    def pool(self) -> Pool:
+        return next(pool for pool in self.fit.problem.pools if self.part in pool.parts)
+
+    @property
+    def part(self) -> Part:
+        parts = (part for pool in self.fit.problem.pools for part in pool.parts)
+        return next(part for part in parts if (part.survey,) == self.target.surveys)
+
+    @property
+    def stored_limits(self) -> dict[str, float]:
+        """The limits that the report gives for that fit and survey."""
+        for claim in (claim for claim in self.claims if claim.survey == self.catch.label):
+            with suppress(Unavailable):
+                if list(claim.estimate().fits) == [self.fit]:
+                    return _limits_in(claim.row)
+        raise Unavailable("The report stores no limits of this model for this survey alone.")
+
+    @property
+    def candidates(self) -> tuple[Sequence[Maximum], dict[str, float]]:
+        """The survey's candidate models; and the limits of their average, if they are stored."""
+        if not self.folder.record:
+            raise Unavailable("The release that wrote this report gave no verdict.")
+        label = self.catch.label
+        (row,) = (row for row in self.folder.results["surveys"] if row["season"] == label)
+        fits = self.fits.estimate(label, self.fits.candidates(label), "candidate").fits
+        if row["verdict"] == "model_uncertain":
+            return fits, _limits_in(row["quote"])
+        wider = self.folder.results.get("wider_interval")
+        return fits, _limits_in(wider) if wider and wider["surveys"] == [label] else {}
+
+    @property
+    def stored_ratios(self) -> list[tuple[str, str, float, float]]:
+        """The first few ratios that have both limits: the two surveys, and those limits."""
+        ratios = []
+        for row in self.folder.results["seasons"]:
+            later, lower, upper = row["season"], row["ratio_lower"], row["ratio_upper"]
+            if lower and upper:
+                ratios.append((conclusions.previous(self, later), later, lower, upper))
+        return ratios[:3]
 
     @contextmanager
     def working(self) -> Iterator[None]:
@@ -64,8 +111,8 @@ class Audit(Context):
         except InputError:
             raise
         except Exception as error:
-            lead = "Not shown" if isinstance(error, Unavailable) else "This cannot be shown"
-            display.show(Markup("<p><em>{}.</em> {}</p>").format(lead, describe(error)))
+            why = "An earlier cell failed." if isinstance(error, NameError) else describe(error)
+            display.show(Markup("<p><em>Not shown.</em> {}</p>").format(why))
 
     def run(self, step: int) -> None:
         """Make this step's checks on every fit of every survey, unless they have been made."""
@@ -86,12 +133,18 @@ class Audit(Context):
         """Run a step, and show each stored value beside its recomputed one."""
         self.run(step)
         checks = [check for check in self.ledger.checks if check.step == step]
-        label = self._survey if self._survey is not None else checks and checks[0].survey
-        display.show(display.of_step(checks, str(label)))
+        label = ""
+        with suppress(Exception):  # If the folder is that damaged, the checks say so.
+            label = self.catch.label
+        display.show(display.of_step(checks, label))
 
     def conclude(self) -> None:
         self.finish()
         display.show(display.finding(self.ledger) + display.of_omissions(self.ledger.omissions))
+
+
+def _limits_in(row: Row) -> dict[str, float]:
+    return {side: row[side] for side in ("lower", "upper") if row[side] is not None}
 
 
 def _located(folder: str | Path) -> Path:
@@ -102,4 +155,6 @@ def _located(folder: str | Path) -> Path:
     for place in places:
         if place.is_dir():
             return place
-    raise InputError(f"{folder} is not a folder. Give the one that holds the report's results.json.")
+    raise InputError(
+        f"{folder} is not a folder. Give the one that holds the report's results.json."
+    )

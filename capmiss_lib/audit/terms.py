@@ -17,7 +17,6 @@ import pandas as pd
 
 from capmiss_lib.audit.ledger import Damaged, Unavailable
 from capmiss_lib.common import allowed
-from capmiss_lib.common.arrays import Floats
 from capmiss_lib.common.text import fold
 
 TIME, BEHAVIOUR = "time()", "behaviour()"
@@ -75,14 +74,19 @@ class Formula:
     def is_declared_category(self, variable: str) -> bool:
         return bool(re.search(rf"C\(\s*_v{self.variables.index(variable)}_\s*[,)]", self.code))
 
-    def matrix(self, values: Mapping[str, Any], rows: int) -> pd.DataFrame:
-        """The matrix of terms for these values of the variables, with the report's names."""
+    def matrix(
+        self, values: Mapping[str, Any], rows: int, like: Any = None
+    ) -> tuple[pd.DataFrame, Any]:
+        """The matrix of terms for these values of the variables, with the report's names.
+
+        It comes with formulaic's specification. Give that as `like`, for the same terms of new rows.
+        """
         columns = {f"_v{i}_": _shielded(values[name]) for i, name in enumerate(self.variables)}
         frame = pd.DataFrame(columns, index=range(rows))
         self._require_room(frame)
-        matrix = _run(self.code, frame)
+        matrix = _run(like or self.code, frame)
         names = [self._restored(name) for name in matrix.model_spec.column_names]
-        return pd.DataFrame(np.array(matrix, dtype=float), columns=names)
+        return pd.DataFrame(np.array(matrix, dtype=float), columns=names), matrix.model_spec
 
     def _require_room(self, frame: pd.DataFrame) -> None:
         def width(factor: str) -> int:
@@ -153,7 +157,7 @@ def require_room(entries: float) -> None:
         raise Unavailable("The fit is too large for the plain arrays of this audit.")
 
 
-def _run(code: str, frame: pd.DataFrame) -> Floats | Any:
+def _run(code: Any, frame: pd.DataFrame) -> Any:
     context = {"sqrt": np.sqrt}
     return formulaic.model_matrix(code, frame, na_action="ignore", output="numpy", context=context)
 

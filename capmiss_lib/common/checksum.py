@@ -1,7 +1,7 @@
 """Telling whether a user has edited one of the files that differ from run to run.
 
 These files hold a date or a folder, so comparing them with a repeat's shows nothing. Each carries
-its own checksum instead, in a place that its format ignores.
+its own checksum instead, in a place that its format ignores. So does the page of an audit.
 """
 
 import hashlib
@@ -10,6 +10,7 @@ from pathlib import Path
 
 _LABEL = b"capmiss-sha256:"
 _CHECKSUM = re.compile(_LABEL + rb"[0-9a-f]{64}")
+_AUDIT_LABEL = b"\n<!-- capmiss-audit-sha256:"
 
 _PLACES = {
     "report.html": (rb"\Z", rb"\n<!-- %b -->\n"),
@@ -36,6 +37,21 @@ def is_unedited(path: Path) -> bool:
         return False
     content = path.read_bytes()
     return _checksum(content, path.parent) in content
+
+
+def signed_audit(page: bytes) -> bytes:
+    """The page of an audit, followed by its checksum."""
+    return page + _AUDIT_LABEL + hashlib.sha256(page).hexdigest().encode() + b" -->\n"
+
+
+def is_audit(path: Path) -> bool:
+    """Whether an audit wrote this file. It may have been edited since."""
+    return path.is_file() and not path.is_symlink() and _AUDIT_LABEL in path.read_bytes()
+
+
+def is_unedited_audit(path: Path) -> bool:
+    content = path.read_bytes() if is_audit(path) else b""
+    return content == signed_audit(content.rpartition(_AUDIT_LABEL)[0])
 
 
 def _checksum(content: bytes, folder: Path) -> bytes:

@@ -9,7 +9,7 @@ import signal
 import threading
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from itertools import count
 from pathlib import Path
@@ -17,7 +17,7 @@ from pathlib import Path
 from filelock import SoftFileLock, Timeout
 
 from capmiss_lib.analysis.settings import Settings
-from capmiss_lib.common.checksum import add_checksums, is_unedited
+from capmiss_lib.common.checksum import add_checksums, is_audit, is_unedited
 from capmiss_lib.errors import InputError
 
 FILES = (
@@ -121,7 +121,17 @@ def _replace(out: Path, draft: Path, names: list[str]) -> Path | None:
             shutil.copy2(out / name, old / name)
         kept = None if is_repeat else old.rename(_dated_folder(out))
         _swap(list(dict.fromkeys(names + earlier)), new, kept or old, out)
+    if kept:
+        _move_audits(out, kept)
     return kept
+
+
+def _move_audits(out: Path, kept: Path) -> None:
+    """An audit goes with its report, lest it seem to vouch for the new one."""
+    for page in out.glob("audit*.html"):
+        with suppress(OSError):  # The new report is in place, and must not be called a failure.
+            if is_audit(page):
+                page.rename(kept / page.name)
 
 
 @contextmanager

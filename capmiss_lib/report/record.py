@@ -34,12 +34,22 @@ def record(analysis: Analysis) -> Row:
     return {
         "seed": analysis.settings.seed or 0,
         "groups": list(_groups(analysis)),
+        "wider_interval": _wider_interval(analysis),
         "record": {
             "surveys": [_survey(analysis, s) for s in analysis.surveys if s.season.read],
             "fits": list(_fits(analysis)),
             "shown": analysis.shown if analysis.shared else None,
         },
     }
+
+
+def _wider_interval(analysis: Analysis) -> Row | None:
+    """The interval of the average over all the candidates, as given under a supported estimate."""
+    if not (analysis.answer and analysis.answer.averaged):
+        return None
+    limits = analysis.answer.averaged.stored()
+    labels = [survey.label for survey in analysis.answer.surveys]
+    return {"surveys": labels, "lower": limits["lower"], "upper": limits["upper"]}
 
 
 def _groups(analysis: Analysis) -> Iterator[Row]:
@@ -143,7 +153,9 @@ def record_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
         for name, table in _tables_of(survey)
     )
     tables = {name: pd.concat(parts, ignore_index=True) for name, parts in grouped(found).items()}
-    return {name: table[["season", *table.columns.drop("season")]] for name, table in tables.items()}
+    return {
+        name: table[["season", *table.columns.drop("season")]] for name, table in tables.items()
+    }
 
 
 def _tables_of(survey: SurveyAnalysis) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -163,7 +175,9 @@ def _tables_of(survey: SurveyAnalysis) -> Iterator[tuple[str, pd.DataFrame]]:
         tables.append(("profile", Outcome.of(fit.profile).value))
         for name, found in survey.details.sensitivity.items():
             tables.append(("sensitivity", found.get().assign(covariate=name) if found else None))
-    yield from ((name, table.assign(model=fit.model)) for name, table in tables if table is not None)
+    yield from (
+        (name, table.assign(model=fit.model)) for name, table in tables if table is not None
+    )
 
 
 def _weights(fit: Fit) -> pd.DataFrame:
