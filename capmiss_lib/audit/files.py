@@ -17,11 +17,15 @@ _NO_RESULTS = "format", "inputs", "parameters", "seed", "record", "groups"
 _REASONS = {
     r".*fit_p_value": "It comes from simulated surveys.",
     r"tables\..*groups.* (se|failed|lower|upper)": "It comes from simulated surveys.",
+    r".*classes\S* .*": "It follows from the coefficients, which were recomputed.",
     r"tables/(influence|sensitivity).*": "Each row needs a fit of its own.",
 }
 _NEVER = {
     "the reading of the field file": (
         "The audit starts from animals.csv, whose `lines` lead back to that file."
+    ),
+    "the occasions, and the surveys' order, times, pools and durations": (
+        "They are taken from the record in results.json."
     ),
     "the simulated checks behind a verdict": "They come from simulated surveys.",
     "the numbers in sentences, figures, LaTeX tables and the Word file": (

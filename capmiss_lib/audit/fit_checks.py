@@ -164,6 +164,13 @@ def _check_counts(audit: Context, claim: Claim, estimate: Estimate) -> None:
     ledger.check(survey, "animals caught", row, "n", sum(len(catch.rows) for catch in catches))
     ledger.check(survey, "occasions", row, "occasions", catches[0].occasions)
     ledger.check(None, "confidence level", row, "level", audit.folder.level)
+    if "covariate_pool" in row:
+        pools = [[part.survey for part in pool.parts] for pool in problem.pools]
+        number = 1 + [chosen[0] in pool for pool in pools].index(True)
+        duration = math.exp(problem.asked["offsets"][survey])
+        ledger.check(survey, f"{name}: pool, against the record", row, "covariate_pool", number)
+        quantity = "relative duration, against the record"
+        ledger.check(survey, quantity, row, "relative_duration", duration, 1e-9)
     if row.get("complete") is not None:
         # A table of models counts the records of all the surveys that share them.
         is_counted = np.isin(problem.origin, chosen) | bool(claim.peers)

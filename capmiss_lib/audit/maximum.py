@@ -229,7 +229,7 @@ class Maximum:
         if target.over is not None:
             return 0.0, SEARCH_LIMIT
         chosen = list(target.surveys)
-        least, caught = self.seen[chosen].sum(), self.problem.caught[chosen].sum()
+        least, caught = self.seen[chosen].sum(), int(self.problem.caught[chosen].sum())
         return float(least), float(least + (SEARCH_LIMIT - 1) * max(caught, 1))
 
     def ratio(self, target: Target, value: float, thorough: bool = False) -> float:

@@ -47,9 +47,10 @@ class Audit(Context):
     def catch(self) -> Catch:
         """The survey whose calculation is shown."""
         catches = self.folder.catches
-        label = self.folder.results["fits"][-1]["season"] if self._survey is None else self._survey
-        require_known(str(label), catches, "survey")
-        return catches[str(label)]
+        if self._survey is None:
+            return catches[self.folder.results["fits"][-1]["season"]]
+        require_known(str(self._survey), catches, "survey")
+        return catches[str(self._survey)]
 
     @property
     def fit(self) -> Maximum:

@@ -141,7 +141,8 @@ def _sharing(fit: JointFit) -> Row:
         {"surveys": [labels[s] for s in pool.surveys], "merged": bool((pool.copies > 1).any())}
         for pool in fit.design.pools
     ]
-    return {"pools": pools}
+    offsets = dict(zip(labels, np.log(fit.stack.exposure).tolist(), strict=True))
+    return {"pools": pools, "offsets": offsets}
 
 
 def record_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:

@@ -55,8 +55,12 @@ def audited(folder, **options):
     return audit.ledger
 
 
+def results_of(folder):
+    return json.loads((folder / "results.json").read_bytes())
+
+
 def edit_results(folder, change):
-    results = json.loads((folder / "results.json").read_bytes())
+    results = results_of(folder)
     change(results)
     (folder / "results.json").write_text(json.dumps(results))
 
