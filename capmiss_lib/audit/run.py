@@ -38,7 +38,7 @@ class Audit(Context):
         most_surveys: Under a shared model, the limits of this many surveys are recomputed.
     """
 
-    def __init__(self, folder: str | Path, survey: object = None, most_surveys: int = 12) -> None:
+    def __init__(self, folder: str | Path, survey: object = None, most_surveys: int = 60) -> None:
         super().__init__(Folder(_located(folder)), check_whole(most_surveys, "number of surveys"))
         self._survey = survey
         self._done: set[int] = set()

@@ -79,7 +79,7 @@ class Formula:
     ) -> tuple[pd.DataFrame, Any]:
         """The matrix of terms for these values of the variables, with the report's names.
 
-        It comes with formulaic's specification. Give that as `like`, for the same terms of new rows.
+        It comes with its specification. Give that as `like`, to get the same terms for new rows.
         """
         columns = {f"_v{i}_": _shielded(values[name]) for i, name in enumerate(self.variables)}
         frame = pd.DataFrame(columns, index=range(rows))
