@@ -12,7 +12,7 @@ from nbconvert.filters import markdown2html_mistune
 
 FOLDER = Path(__file__).parents[2] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
-NOT_LESSONS = {"00_start_here", "10_audit", "11_season_report"}
+NOT_LESSONS = {"00_start_here", "10_audit", "11_season_report", "21_audit_a_report"}
 
 MACHINE_PATH = re.compile(
     r"(?<![\w.:/<])/(home|Users|root|tmp|private|var|opt|usr|mnt|work)/|site-packages"
