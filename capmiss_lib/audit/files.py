@@ -10,8 +10,6 @@ from capmiss_lib.common.checksum import is_unedited
 from capmiss_lib.common.groups import grouped
 from capmiss_lib.common.text import listing
 
-RECORD_TABLES = "weights", "cells", "frequencies", "profile", "influence", "sensitivity"
-
 _NO_RESULTS = "format", "inputs", "parameters", "seed", "record", "groups"
 """The keys that say what was done, and the stored points, which are only starting values."""
 _REASONS = {
@@ -47,7 +45,7 @@ def other_files(audit: Context) -> None:
                 _check_copy(ledger, name, rows, stored[stem])
     if not (folder.path / "report.html").is_file():
         absent.append("report.html")
-    elif folder.record:
+    elif folder.record or "sites" in folder.results:  # Earlier releases wrote no checksum.
         is_as_written = is_unedited(folder.path / "report.html")
         name = "report.html and results.json are as they were written, by their checksum"
         ledger.compare(None, name, True, is_as_written)
@@ -88,7 +86,7 @@ def _unexamined(
         survey = str(value["season"]) if "season" in value else survey
         why = ledger.reasons.get(id(value), why)
         for key, item in value.items():
-            if not is_number(item):
+            if not any(map(is_number, item if isinstance(item, list) else [item])):
                 yield from _unexamined(ledger, item, f"{place}.{key}".lstrip("."), survey, why)
             elif not (ledger.is_examined(value, key) or key in ("format", "seed")):
                 known = (text for p, text in _REASONS.items() if re.fullmatch(p, f"{place} {key}"))

@@ -1,25 +1,26 @@
 """Steps 1 to 4: from the animals to each fit's maximum, limits and standard errors."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
-from scipy.special import comb
 
 from capmiss_lib.audit.claims import Claim, survey_rows, tables_named, title
-from capmiss_lib.audit.context import IN_LOGLIK, IN_RATIO, IN_SE, Context, abundance_tolerance
+from capmiss_lib.audit.context import IN_LOGLIK, IN_SE, Context, abundance_tolerance
 from capmiss_lib.audit.estimates import Estimate
 from capmiss_lib.audit.folder import Catch
 from capmiss_lib.audit.ledger import Damaged, Row
 from capmiss_lib.audit.maximum import RESTARTS, Maximum, Target
 from capmiss_lib.audit.predictions import check_predictions
+from capmiss_lib.audit.tables import (
+    cell_table,
+    check_profiles,
+    check_table,
+    frequency_table,
+    weight_table,
+)
 from capmiss_lib.audit.terms import BOLDER, INFLATED, SIGMA
-from capmiss_lib.common.groups import grouped
 from capmiss_lib.common.text import fold
 
-IN_PROBABILITY = 1e-4
-"""The tolerance of a weight or a probability, as a share of it."""
 AT_ZERO = 1e-4
 """A report gives σ, a gap or a share below this as 0, with no standard error."""
 
@@ -37,24 +38,16 @@ def animals(audit: Context) -> None:
         catch = folder.catches[row["season"]]
         ledger.check(catch.label, "animals caught", row, "n", len(catch.rows))
         ledger.check(catch.label, "occasions", row, "occasions", catch.occasions)
+        ledger.check(None, "confidence level", row, "level", folder.level)
     audit.for_each_claim(_check_counts)
-    for survey, rows, fit in _record_table(audit, "cells"):
-        with ledger.attempting(survey, "the cells"):
-            sizes = cell_table(fit)["animals"].to_numpy()[1:]
-            ledger.compare_column(survey, "the cells", _in_order(rows)[1:], "animals", sizes, 0)
+    check_table(audit, "cells", cell_table, only="animals")
 
 
 def probabilities(audit: Context) -> None:
     """Step 2."""
-    tables = {"weights": weight_table, "cells": cell_table, "frequencies": frequency_table}
-    for name, tabulate in tables.items():
-        for survey, rows, fit in _record_table(audit, name):
-            with audit.ledger.attempting(survey, f"the {name}"):
-                stored = _in_order(rows) if name == "cells" else rows
-                for key, values in tabulate(fit).select_dtypes("number").items():
-                    audit.ledger.compare_column(
-                        survey, f"the {name}", stored, key, values.to_numpy(), IN_PROBABILITY
-                    )
+    check_table(audit, "weights", weight_table)
+    check_table(audit, "cells", cell_table)
+    check_table(audit, "frequencies", frequency_table)
     check_predictions(audit)
 
 
@@ -72,74 +65,7 @@ def limits(audit: Context) -> None:
     """Step 4."""
     audit.for_each_claim(_check_one_model)
     _for_each_coefficient(audit, is_of_errors=True)
-    for survey, rows, fit in _record_table(audit, "profile"):
-        with audit.ledger.attempting(survey, "the profile"):
-            _check_profile(audit, survey, rows, fit)
-
-
-# ---- The tables of a survey that was fitted alone
-
-
-def weight_table(fit: Maximum) -> pd.DataFrame:
-    """A row for each complete record, as in tables/weights.csv."""
-    problem, (pool,) = fit.problem, fit.problem.pools
-    records, place = pool.place.index, pool.place.to_numpy()
-    log_never = fit.arrays(pool).probabilities[0].log_h[0]
-    return pd.DataFrame(
-        {
-            "animal": 1 + np.flatnonzero(~problem.catches[0].died)[records],
-            "captures": problem.captures[records],
-            "ever_caught": -np.expm1(log_never)[place],
-            "weight": (fit.weights[0] / pool.copies)[place],
-        }
-    )
-
-
-def cell_table(fit: Maximum) -> pd.DataFrame:
-    """The rows of tables/cells.csv, as `_in_order` sorts them."""
-    problem, found = fit.problem, fit.arrays(fit.problem.pools[0])
-    (part,) = problem.pools[0].parts
-    table = pd.DataFrame({"captures": np.append(0, problem.captures[part.examples])})
-    table["history"] = ""
-    table["animals"] = np.append(fit.unseen if fit.is_finite else math.inf, part.sizes)
-    table["probability"] = found.A @ fit.weights[0] * np.exp(found.log_scale)
-    if problem.needs_histories:
-        table.loc[1:, "history"] = ["".join(map(str, y)) for y in problem.histories[part.examples]]
-    elif part.model.occasions:  # h is the probability of one history with so many captures.
-        table["probability"] *= comb(part.model.occasions, table["captures"])
-    return table.sort_values(list(table))
-
-
-def frequency_table(fit: Maximum) -> pd.DataFrame:
-    """The numbers caught 1, 2, … times, as in tables/frequencies.csv."""
-    problem = fit.problem
-    most = min(problem.captures.max() + 1, problem.catches[0].occasions or math.inf)
-    shares = fit.arrays(problem.pools[0]).probabilities[0].frequencies(most)[1:] @ fit.weights[0]
-    return pd.DataFrame(
-        {
-            "captures": np.arange(1, most + 1),
-            "observed": np.bincount(problem.captures, minlength=most + 1)[1:],
-            "expected": (problem.caught + fit.unseen) * shares,
-        }
-    )
-
-
-def _in_order(cells: list[Row]) -> list[Row]:
-    def key(cell: Row) -> tuple[float, str, float, float]:
-        return cell["captures"], cell.get("history") or "", cell["animals"], cell["probability"]
-
-    return sorted(cells, key=key)
-
-
-def _record_table(audit: Context, name: str) -> Iterator[tuple[str, list[Row], Maximum]]:
-    """Each survey's rows of a file in tables/, with the fit that they describe."""
-    found = []
-    with audit.ledger.attempting(None, f"tables/{name}.csv"):
-        rows = audit.folder.table(f"tables/{name}.csv") if audit.folder.record else None
-        for survey, own in grouped((row["season"], row) for row in rows or ()).items():
-            with audit.ledger.attempting(survey, f"the {name}"):
-                found.append((survey, own, audit.fits.examined(survey)))
-    yield from found
+    check_profiles(audit)
 
 
 # ---- Step 1
@@ -277,18 +203,3 @@ def check_errors(audit: Context, claim: Claim, estimate: Estimate) -> None:
     se, name = estimate.se, f"{title(estimate)}: standard error"
     audit.ledger.check(claim.survey, name, claim.row, "se", se, IN_SE * (se or 0) + 1e-6)
     audit.check_limits(claim.survey, claim.row, estimate, ("lower", "upper"))
-
-
-def _check_profile(audit: Context, survey: str, rows: list[Row], fit: Maximum) -> None:
-    differences = []
-    for row in rows:
-        size, stored = audit.ledger.take(row, "abundance"), audit.ledger.take(row, "ratio")
-        found = fit.ratio(Target(), size)
-        if abs(found - stored) > IN_RATIO:
-            found = fit.ratio(Target(), size, thorough=True)
-        differences.append((abs(found - stored), size, stored, found))
-        if not differences[-1][0] <= IN_RATIO:
-            break
-    _, size, stored, found = differences[0 if differences[-1][0] <= IN_RATIO else -1]
-    name = f"the profile: ratio, every row (that at {size:,.6g} is shown)"
-    audit.ledger.compare(survey, name, stored, found, IN_RATIO)

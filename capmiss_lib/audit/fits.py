@@ -150,7 +150,7 @@ class Fits:
         catches, strata = self._catches(entry), []
         for model in entry.get("beside", []):
             other = Problem(catches, entry | {"model": model})
-            strata += [f"C({x})" if x in other.categories else x for x in other.values]
+            strata += [f"C({x})" if x in other.columns.categories else x for x in other.values]
         problem = Problem(catches, entry | {"strata": strata or entry["strata"]})
         if "row" in entry:
             return Maximum(problem, [_stored_start(entry["row"], problem)])

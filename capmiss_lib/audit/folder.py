@@ -79,15 +79,15 @@ class Catch:
 
     @cached_property
     def covariates(self) -> pd.DataFrame:
-        table = self.alive.drop(columns=_NOT_COVARIATES, errors="ignore")
+        table = self.rows.drop(columns=_NOT_COVARIATES, errors="ignore")
         return table.rename(columns=lambda name: name.removesuffix(" (covariate)"))
 
-    def column(self, name: str) -> list[str]:
-        """A covariate of the survivors, whatever its case. A missing value is an empty text."""
+    def column(self, name: str) -> Any:
+        """A covariate of every animal, whatever its case. A missing value is an empty text."""
         for column, values in self.covariates.items():
             if fold(column) == fold(name) and (values != "").any():
-                return values.tolist()
-        return [""] * len(self.alive)
+                return values.to_numpy(object)
+        return np.full(len(self.rows), "", dtype=object)
 
     def _require(self, is_valid: pd.Series, column: str) -> None:
         if not is_valid.all():

@@ -8,12 +8,12 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtr
 
 from capmiss_lib.audit.claims import tables_named
+from capmiss_lib.audit.columns import LABEL
 from capmiss_lib.audit.context import IN_SE, Context
 from capmiss_lib.audit.fits import EARLIER_RELEASE
 from capmiss_lib.audit.ledger import Row, Unavailable
 from capmiss_lib.audit.maximum import Maximum
 from capmiss_lib.audit.model import Model, Probabilities
-from capmiss_lib.audit.records import LABEL
 from capmiss_lib.audit.terms import BEHAVIOUR
 from capmiss_lib.common.arrays import Floats
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from markupsafe import Markup
 
-from capmiss_lib.audit import conclusions, display, files, fit_checks
+from capmiss_lib.audit import changes, conclusions, display, files, fit_checks
 from capmiss_lib.audit.context import Context
 from capmiss_lib.audit.folder import Catch, Folder
 from capmiss_lib.audit.ledger import Row, Unavailable, describe
@@ -64,12 +64,11 @@ class Audit(Context):
 
     @property
     def pool(self) -> Pool:
-        return next(pool for pool in self.fit.problem.pools if self.part in pool.parts)
+        return self.fit.problem.place_of(self.target.surveys[0])[0]
 
     @property
     def part(self) -> Part:
-        parts = (part for pool in self.fit.problem.pools for part in pool.parts)
-        return next(part for part in parts if (part.survey,) == self.target.surveys)
+        return self.fit.problem.place_of(self.target.surveys[0])[1]
 
     @property
     def stored_limits(self) -> dict[str, float]:
@@ -100,7 +99,7 @@ class Audit(Context):
         for row in self.folder.results["seasons"]:
             later, lower, upper = row["season"], row["ratio_lower"], row["ratio_upper"]
             if lower and upper:
-                ratios.append((conclusions.previous(self, later), later, lower, upper))
+                ratios.append((changes.previous(self, later), later, lower, upper))
         return ratios[:3]
 
     @contextmanager

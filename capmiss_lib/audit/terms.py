@@ -34,7 +34,7 @@ EXTRAS = {
     "inflated(caught)": [INFLATED],
 }
 """The terms that are no column of the matrix → the parameters that they add."""
-MOST_ENTRIES = 50_000_000
+MOST_ENTRIES = 20_000_000
 """The largest array that the audit will make."""
 
 _WORDS = {"time": TIME, "behaviour": BEHAVIOUR, "behavior": BEHAVIOUR}

@@ -21,6 +21,7 @@ from capmiss_lib.errors import CapmissError
 from capmiss_lib.report import blocks, contents, exports, folder, record, stored, word
 from capmiss_lib.report.blocks import SavedTable
 from capmiss_lib.report.prose import Prose, prose_for
+from capmiss_lib.report.record_tables import record_tables
 from capmiss_lib.report.revision import revision_of
 from capmiss_lib.report.section import Drawing, Section, not_done, show, written
 from capmiss_lib.report.sections.estimates import estimates_table
@@ -113,7 +114,7 @@ class Document:
         for stem, table in tables.items():
             files[f"tables/{stem}.csv"] = exports.csv_file(table.data)
             files[f"tables/{stem}.tex"] = exports.latex_file(table)
-        for stem, table_of_record in record.record_tables(self.analysis).items():
+        for stem, table_of_record in record_tables(self.analysis).items():
             files[f"tables/{stem}.csv"] = exports.csv_file(table_of_record)
         listed = {
             "tables": {stem: exports.records(table.data) for stem, table in tables.items()},

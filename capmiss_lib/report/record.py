@@ -4,19 +4,15 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from capmiss_lib.analysis.analysis import ALL, Analysis
 from capmiss_lib.analysis.estimates import Estimates
-from capmiss_lib.analysis.outcome import Outcome
 from capmiss_lib.analysis.survey import SurveyAnalysis
 from capmiss_lib.common.groups import grouped
-from capmiss_lib.diagnostics.frequencies import frequencies
-from capmiss_lib.errors import CapmissError
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.maxima import stored_points
 from capmiss_lib.estimation.result import leading_fit
-from capmiss_lib.estimation.single import Fit, check_fitted
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.report.exports import records
 from capmiss_lib.survey import Survey
 from capmiss_lib.survey.survey import group_of
@@ -143,58 +139,3 @@ def _sharing(fit: JointFit) -> Row:
     ]
     offsets = dict(zip(labels, np.log(fit.stack.exposure).tolist(), strict=True))
     return {"pools": pools, "offsets": offsets}
-
-
-def record_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
-    """The numbers behind each survey's examined fit, by file name. A column names the survey."""
-    found = (
-        (name, table.assign(season=survey.label))
-        for survey in analysis.surveys
-        if not (analysis.shared or survey.failure)
-        for name, table in _tables_of(survey)
-    )
-    tables = {name: pd.concat(parts, ignore_index=True) for name, parts in grouped(found).items()}
-    return {
-        name: table[["season", *table.columns.drop("season")]] for name, table in tables.items()
-    }
-
-
-def _tables_of(survey: SurveyAnalysis) -> Iterator[tuple[str, pd.DataFrame]]:
-    assert survey.estimates is not None
-    try:
-        fit = check_fitted(survey.estimates.examined)
-    except CapmissError:
-        return
-    influence = survey.checks.influence
-    tables = [
-        ("weights", Outcome.of(_weights, fit).value),
-        ("cells", Outcome.of(lambda: fit.cells).value),
-        ("frequencies", Outcome.of(_frequencies, fit).value),
-        ("influence", influence.get().table if influence else None),
-    ]
-    if survey.details:
-        tables.append(("profile", Outcome.of(fit.profile).value))
-        for name, found in survey.details.sensitivity.items():
-            tables.append(("sensitivity", found.get().assign(covariate=name) if found else None))
-    yield from (
-        (name, table.assign(model=fit.model)) for name, table in tables if table is not None
-    )
-
-
-def _weights(fit: Fit) -> pd.DataFrame:
-    """A row for each complete record. `animal` counts the survey's rows in animals.csv from 1."""
-    died = np.zeros(fit.n, dtype=bool) if fit.survey.died is None else fit.survey.died
-    return pd.DataFrame(
-        {
-            "animal": 1 + np.flatnonzero(~died)[fit.design.complete],
-            "captures": fit.design.captures,
-            "ever_caught": fit.chances.ever_caught,
-            "weight": fit.weights.to_numpy(),
-        }
-    )
-
-
-def _frequencies(fit: Fit) -> pd.DataFrame:
-    observed, expected = frequencies(fit)
-    captures = np.arange(1, len(observed) + 1)
-    return pd.DataFrame({"captures": captures, "observed": observed, "expected": expected})

@@ -57,6 +57,10 @@ KINDS = {
     ),
     "boundary": (seasons([20, 14, 22], level=1), {"model": "1", "by": "year"}),
     "averages": (seasons([90, 50]), {"by": "year", "average": True, "model": ["mass", "1"]}),
+    "a failed survey": (
+        seasons([50, 4], occasions=3).assign(sex=lambda t: t["sex"].where(t["year"] < 2021, "F")),
+        {"by": "year", "model": ["sex", "1"]},
+    ),
     "shared": (seasons([60, 8, 30, 4]), SHARED | {"model": "mass + inflated(caught)"}),
     "shared average": (
         seasons([50, 10, 30], response=1),
@@ -84,6 +88,7 @@ def test_it_agrees_with_a_report_of_each_kind(kind, tmp_path):
     data, parameters = KINDS[kind]
     ledger = audited(write_report(tmp_path, data, **parameters))
     assert_agrees(ledger)
+    assert any(check.quantity.startswith("the weights") for check in ledger.checks)
     assert [each for each in ledger.omissions if "No step" in each.reason] == []
 
 
@@ -100,13 +105,15 @@ def test_it_reads_the_occasions_data_from_the_record(tmp_path):
 
 def test_it_confirms_a_quoted_range_and_the_groups(tmp_path):
     data = synthetic(size=150, occasions=3, response=2)
-    folder = write_report(tmp_path, data, rivals=True, model="sex", runs=19)
+    data["fate"] = np.where(data.index % 19 == 0, "dead", "alive")
+    asked = {"model": "sex", "strata": "mass", "cuts": {"mass": [20]}, "dead": "fate=dead"}
+    folder = write_report(tmp_path, data, rivals=True, runs=19, **asked)
     results, ledger = results_of(folder), audited(folder)
     assert results["surveys"][0]["verdict"] == "model_uncertain"
     assert_agrees(ledger)
     quantities = [check.quantity for check in ledger.checks]
     assert sum(quantity.startswith("the quoted range") for quantity in quantities) == 2
-    assert "sex = F: abundance" in quantities
+    assert {"sex = F: abundance", "mass = under 20: abundance"} <= set(quantities)
     assert "fit_p_value" in left_out(ledger) and "tables/influence.csv" in left_out(ledger)
 
     assert results["seed"] == 0 and results["fits"][0]["seed"] is None
