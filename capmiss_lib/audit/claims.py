@@ -27,7 +27,8 @@ def title(estimate: Estimate) -> str:
         return f"average of {len(estimate.fits)} models"
     asked = estimate.fits[0].problem.asked
     method = "" if asked["method"] == "el" else f" by {asked['method']}"
-    return f"{asked['model']}{method}{'' if 'alone' in asked['roles'] else AS_A_CANDIDATE}"
+    model = "the constant model" if asked["model"] == "1" else asked["model"]
+    return f"{model}{method}{'' if 'alone' in asked['roles'] else AS_A_CANDIDATE}"
 
 
 def tables_named(folder: Folder, kind: str, column: str) -> Iterator[tuple[str, list[Row]]]:
