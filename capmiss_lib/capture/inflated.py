@@ -19,7 +19,7 @@ from typing import Self
 import numpy as np
 
 from capmiss_lib.capture.model import CaptureModel, Catch, Extra
-from capmiss_lib.common.arrays import Bools, Floats, Ints
+from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.core.chances import Chances, Derivatives
 
 TINY = 1e-200
@@ -31,12 +31,10 @@ class Inflated(CaptureModel):
     inner: CaptureModel
     of_caught: bool
     """Whether the share is of the animals caught, and not of all the animals."""
-    once: Bools
-    """Whether each cell is of single captures and, in the last row, whether each record is."""
+    captures: Ints
+    """The captures of each cell and, in the last row, of each record: (cells + 1) × records."""
     histories: Ints | int
     """K, the number of histories with one capture. In a joint fit each record has its own."""
-    unseen: int = 1
-    """How many of the first cells hold animals never caught. A joint fit has one a survey."""
 
     @property
     def extras(self) -> tuple[Extra, ...]:
@@ -55,9 +53,9 @@ class Inflated(CaptureModel):
         log_model = np.concatenate((inner.log_A, inner.log_f[..., None, :]), axis=-2)
         log_never = log_model[..., :1, :]
         ever = np.maximum(-np.expm1(log_never), TINY) if self.of_caught else np.ones_like(log_never)
-        log_once = np.where(self.once, np.log(ever / self.histories), -np.inf)
+        log_once = np.where(self.captures == 1, np.log(ever / self.histories), -np.inf)
         if self.of_caught:
-            log_once[..., : self.unseen, :] = log_never
+            log_once = np.where(self.captures == 0, log_never, log_once)
         log_h = np.logaddexp(np.log(w) + log_model, np.log(rest) + log_once)
 
         def derivatives(weights: Floats, shares: Floats) -> Derivatives:
@@ -67,8 +65,7 @@ class Inflated(CaptureModel):
             # log h has gradient w·model·d + (1 − w)·pull·d_0 in β, and (once − model)(1 − w)′ in θ.
             pull = np.zeros_like(once)
             if self.of_caught:
-                pull = -once * np.exp(log_never) / ever
-                pull[..., : self.unseen, :] = once[..., : self.unseen, :]
+                pull = np.where(self.captures == 0, once, -once * np.exp(log_never) / ever)
             # The first and second derivatives of 1 − w in θ.
             slope = 2 * theta * w**2
             second = 2 * w**2 * (4 * w - 3)

@@ -1,7 +1,9 @@
-"""Surveys that share one distribution of covariates, and so share their complete records.
+"""The capture model of several surveys that are solved together.
 
-A record's probabilities depend on the survey, which has its own occasions and terms. So the inner
-model holds each record once for each survey of its pool, and a cell reads its own survey's column.
+A record's probabilities depend on the survey, which has its own occasions and terms, and a cell
+matches only the records of its own pool. A_ic is simply the f of an animal that has record i's
+covariates, and cell c's survey and captures. So the inner model holds one such animal for each pair
+that matches, as well as the records themselves, and only its f is used.
 """
 
 from dataclasses import dataclass, replace
@@ -16,32 +18,33 @@ from capmiss_lib.core.chances import Chances, Derivatives, Model
 @dataclass(frozen=True, eq=False)
 class PooledCovariates:
     inner: Model
-    first: Ints
-    """Each record's first column in the inner model. Its other columns follow that one."""
-    own: Ints
-    """Each record's column for the survey that caught it."""
+    of_records: Ints
+    """Each record's animal in the inner model."""
     of_cells: Ints
-    """Cells × records: the column to read."""
+    """Cells × records: each pair's animal. A pair that does not match may name any."""
 
     def at(self, beta: Floats) -> Chances:
         inner = self.inner.at(beta)
+        animals = len(inner.log_f)
 
         def derivatives(weights: Floats, shares: Floats) -> Derivatives:
-            all_weights, all_shares = np.zeros_like(inner.log_f), np.zeros_like(inner.log_A)
-            all_weights[self.own] = weights
-            np.put_along_axis(all_shares, self.of_cells, shares, axis=1)
-            found = inner.derivatives(all_weights, all_shares)
-            return found._replace(
-                scores=found.scores[:, self.own],
-                by_record=np.add.reduceat(found.by_record, self.first, axis=1),
+            totals = np.bincount(self.of_records, weights, animals)
+            totals += np.bincount(self.of_cells.ravel(), shares.ravel(), animals)
+            found = inner.derivatives(totals, np.zeros_like(inner.log_A))
+            shared = found.scores.take(self.of_cells, axis=1)  # parameters × cells × records
+            shared *= shares
+            return Derivatives(
+                scores=found.scores[:, self.of_records],
+                by_record=shared.sum(axis=1),
+                by_cell=shared.sum(axis=2).T,
+                curvature=found.curvature,
             )
 
-        log_A = np.take_along_axis(inner.log_A, self.of_cells, axis=1)
-        return Chances(inner.log_f[self.own], log_A, derivatives)
+        return Chances(inner.log_f[self.of_records], inner.log_f[self.of_cells], derivatives)
 
     @property
     def size(self) -> int:
-        return self.inner.size
+        return self.inner.size + self.of_cells.size
 
     def refined(self) -> Self:
         return self if (finer := self.inner.refined()) is self.inner else replace(self, inner=finer)

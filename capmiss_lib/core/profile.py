@@ -129,6 +129,11 @@ class Profile:
             self._limits[z] = self._outermost_limit(search)
         return self._abundance(self._limits[z].unseen)
 
+    def at_limit(self, z: float) -> Point:
+        """The point at which `limit` was found."""
+        self.limit(z)
+        return self._limits[z].point if z in self._limits else self.peak
+
     @cached_property
     def _ridges(self) -> list[Point]:
         """One point on each known ridge, the peak first."""

@@ -101,6 +101,10 @@ class Starts:
 
         return replace(self.padded(len(values)), initial_betas=initial_betas)
 
+    def without_restarts(self) -> "Starts":
+        """A copy with one starting value, for a profile that is known to have a single ridge."""
+        return replace(self, initial_betas=lambda abundance: self.initial_betas(abundance)[:1])
+
     def first(self, likelihood: Surface) -> list[Start]:
         """The starting values of the first climbs: one for each row of `initial_betas`."""
         unseen = min(self.unseen, likelihood.most_unseen)

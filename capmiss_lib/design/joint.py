@@ -1,6 +1,6 @@
 """A formula and several surveys as arrays, with one basis for the β that they share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +18,8 @@ from capmiss_lib.design.cells import require_room
 from capmiss_lib.design.covariates import Covariate, complete_records, needed_covariates
 from capmiss_lib.design.formula import Formula, parse_formula
 from capmiss_lib.design.identifiability import checked_states, require_depletion, require_intercept
-from capmiss_lib.design.models import Outcomes, capture_model, family_of
+from capmiss_lib.design.labels import label_rows
+from capmiss_lib.design.models import UNSEEN, Outcomes, capture_model, family_of
 from capmiss_lib.design.pools import Pool, pools_of
 from capmiss_lib.design.states import States
 from capmiss_lib.design.terms import Values, all_pairs, term_values
@@ -26,8 +27,8 @@ from capmiss_lib.errors import ModelError
 from capmiss_lib.survey import Survey
 from capmiss_lib.survey.stack import Stack
 
-BLOCK_RECORDS = 120
-"""Small pools are solved together, up to about this many records at a time."""
+BLOCK_RECORDS = 130
+"""Small pools are solved together, up to this many records at a time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,69 +76,128 @@ class JointDesign:
         The likelihood has models of its own. This one gives the starts and the extra parameters.
         """
         own = np.flatnonzero(self.is_own)
-        return self._model(own, examples=np.empty(0, dtype=int), surveys=np.zeros(1, dtype=int))
+        return self._model_of_animals(own, self.rows[own])
 
     def fitted_values(self) -> Values:
         """The values of the formula's variables from which the terms were built."""
         pairs = all_pairs(self.rows, self.states, self.under)
         return term_values(self.stack, self.formula, self.covariates, self.states, pairs)
 
-    def likelihood(self) -> JointLikelihood:
-        records = np.array([len(pool.records) for pool in self.pools])
-        surveys = np.array([len(pool.surveys) for pool in self.pools])
-        block_of_pool = (records.cumsum() - records) // BLOCK_RECORDS
-        block_of_row = np.repeat(block_of_pool, records * surveys)
-        blocks = []
-        for block in np.unique(block_of_pool):
-            pools = [self.pools[i] for i in np.flatnonzero(block_of_pool == block)]
-            blocks.append(self._block(pools, np.flatnonzero(block_of_row == block)))
-        return JointLikelihood(blocks, self.stack.caught)
+    @cached_property
+    def pool_of(self) -> list[Pool]:
+        """Each survey's pool."""
+        pools = {int(survey): pool for pool in self.pools for survey in pool.surveys}
+        return [pools[survey] for survey in range(len(pools))]
 
-    def _block(self, pools: Sequence[Pool], placed: Ints) -> PoolBlock:
-        """These pools' part of the likelihood. `placed` has their positions among the `rows`.
+    def placed(self, survey: int) -> Ints:
+        """The positions among the `rows` of the records of this survey's pool, placed in it."""
+        return np.flatnonzero(self.under == survey)
+
+    def model_in(self, survey: int) -> CaptureModel:
+        """One survey's own capture model: of its pool's records, its unseen and its cells."""
+        placed, examples = self.placed(survey), self.pool_of[survey].examples
+        outcomes = Outcomes.of(
+            self.survey, self.rows[placed], examples[self.stack.origin[examples] == survey]
+        )._replace(offset=np.log(self.stack.exposure[survey]))
+        K = self.stack.surveys[survey].occasions
+        states = self.states.within(K)
+        return capture_model(self.formula, states, K, self.z[placed], self.constant, outcomes)
+
+    def likelihood(self, pools: Sequence[Pool] | None = None) -> JointLikelihood:
+        """The likelihood of all the pools, or of these. Their surveys keep their order."""
+        pools = pools or self.pools
+        surveys = surveys_in(pools)
+        blocks = [self._block(some, surveys) for some in in_blocks(pools)]
+        return JointLikelihood(blocks, self.stack.caught[surveys])
+
+    def _block(self, pools: Sequence[Pool], among: Ints) -> PoolBlock:
+        """These pools' part of a likelihood whose surveys are `among`.
 
         Its cells are the unseen animals of each survey, and then the cells of incomplete records.
         """
         surveys = np.concatenate([pool.surveys for pool in pools])
         examples = np.concatenate([pool.examples for pool in pools])
-        copies = np.concatenate([pool.copies for pool in pools])
-        sizes = np.concatenate([pool.sizes for pool in pools]).astype(float)
         # Records × surveys, and surveys × surveys: 1 where both belong to one pool.
         in_pool = block_diag(*(np.ones((len(p.records), len(p.surveys))) for p in pools))
         same_pool = block_diag(*(np.ones((len(p.surveys), len(p.surveys))) for p in pools))
-        match = np.vstack((in_pool.T, block_diag(*(pool.match for pool in pools))))
-        require_room(len(match) * len(placed), "cells × complete records")
+        match = np.vstack((in_pool.T, block_diag(*(pool.match for pool in pools)))) > 0
+        require_room(match.size * len(self.terms), "cells × complete records × terms")
         survey_of_cell = np.append(surveys, self.stack.origin[examples])
         place = (survey_of_cell[:, None] == surveys).argmax(axis=1)
 
-        model: Model = self._model(placed, examples, surveys)
-        if len(placed) > len(in_pool):
-            column = (in_pool.cumsum() - 1).astype(int).reshape(in_pool.shape)
-            own = np.flatnonzero(self.is_own[placed])
-            first = (in_pool.sum(axis=1).cumsum() - in_pool.sum(axis=1)).astype(int)
-            of_cells = np.where(in_pool.T[place] > 0, column.T[place], own)
-            model = PooledCovariates(model, first, own, of_cells)
-        return PoolBlock(surveys, model, copies, Match(match > 0), sizes, in_pool, same_pool[place])
-
-    def _model(self, placed: Ints, examples: Ints, surveys: Ints) -> CaptureModel:
-        """The model of some `rows`, of these surveys' unseen animals, and of these cells."""
-        K = self.stack.occasions
-        survey_of_cell = np.append(surveys, self.stack.origin[examples])
-        outcomes = Outcomes.of(
-            self.survey,
-            records=self.rows[placed],
-            cells=examples,
-            unseen=len(surveys),
-            lengths=(K[self.under[placed]], K[survey_of_cell]),
-        )._replace(offset=np.log(self.stack.exposure)[self.under[placed]])
-        return capture_model(
-            self.formula,
-            self.states,
-            self.survey.occasions,
-            self.z[placed],
-            self.constant,
-            outcomes,
+        model: Model
+        if len(surveys) == 1:
+            model = self.model_in(int(surveys[0]))
+        else:
+            # Surveys × records: the record's position among the `rows`, placed in that survey.
+            placed = np.zeros(in_pool.T.shape, dtype=int)
+            placed[in_pool.T > 0] = np.concatenate([self.placed(survey) for survey in surveys])
+            caught_in = self.stack.origin[np.concatenate([pool.records for pool in pools])]
+            own = placed.T[caught_in[:, None] == surveys]
+            animal_of_cell = np.append(np.full(len(surveys), UNSEEN), examples)
+            model = self._model_of_pairs(own, placed[place], animal_of_cell, match)
+        return PoolBlock(
+            surveys=np.searchsorted(among, surveys),
+            model=model,
+            copies=np.concatenate([pool.copies for pool in pools]),
+            match=Match(match),
+            cell_sizes=np.concatenate([pool.sizes for pool in pools]).astype(float),
+            of_records=in_pool,
+            of_cells=same_pool[place],
         )
+
+    def _model_of_pairs(
+        self, own: Ints, placed: Ints, animal_of_cell: Ints, match: Bools
+    ) -> PooledCovariates:
+        """The model of a block. Each argument but `animal_of_cell` has a column for each record.
+
+        `own` has the records' positions among the `rows`, and `placed` has them for each cell.
+        """
+        positions = np.append(own, placed[match])
+        animals = np.append(self.rows[own], animal_of_cell[match.nonzero()[0]])
+        # Pairs with the same terms, effort and captures are one animal of the inner model.
+        outcomes = np.where(animals == UNSEEN, UNSEEN, self._outcomes[animals])
+        kinds = label_rows([self._kinds[positions], outcomes], len(animals))
+        kept = np.unique(kinds, return_index=True)[1]
+        of_cells = np.zeros(match.shape, dtype=int)
+        of_cells[match] = kinds[len(own) :]
+        inner = self._model_of_animals(positions[kept], animals[kept])
+        return PooledCovariates(inner, kinds[: len(own)], of_cells)
+
+    def _model_of_animals(self, placed: Ints, animals: Ints) -> CaptureModel:
+        """The model, without cells, of some `rows` that are given the captures of these animals."""
+        surveys, K = self.under[placed], self.survey.occasions
+        outcomes = Outcomes.of(self.survey, animals, cells=np.empty(0, dtype=int))._replace(
+            lengths=(self.stack.occasions[surveys], K or 1),
+            offset=np.log(self.stack.exposure)[surveys],
+        )
+        return capture_model(self.formula, self.states, K, self.z[placed], self.constant, outcomes)
+
+    @cached_property
+    def _outcomes(self) -> Ints:
+        return family_of(self.formula).outcome(self.survey)
+
+    @cached_property
+    def _kinds(self) -> Ints:
+        """A label that is the same for `rows` with the same terms and the same effort."""
+        effort = (self.stack.occasions * self.stack.exposure)[self.under]
+        return label_rows([effort, *self.z.reshape(len(effort), -1).T], len(effort))
+
+
+def surveys_in(pools: Sequence[Pool]) -> Ints:
+    """The surveys of these pools, in order."""
+    return np.sort(np.concatenate([pool.surveys for pool in pools]))
+
+
+def in_blocks(pools: Sequence[Pool]) -> Iterator[list[Pool]]:
+    """The pools, in runs of up to `BLOCK_RECORDS` records. A larger pool is a block by itself."""
+    block: list[Pool] = []
+    for pool in pools:
+        if block and sum(len(each.records) for each in [*block, pool]) > BLOCK_RECORDS:
+            yield block
+            block = []
+        block.append(pool)
+    yield block
 
 
 def joint_design(stack: Stack, model: str, strata: Sequence[str]) -> JointDesign:

@@ -20,36 +20,27 @@ from capmiss_lib.design.labels import label_rows
 from capmiss_lib.design.states import States
 from capmiss_lib.survey import Survey
 
+UNSEEN = -1
+"""Stands for an animal that was never caught, where a row of a survey is expected."""
+
 
 class Outcomes(NamedTuple):
     """The captures that a model explains: those of the complete records, and those of each cell."""
 
     of_records: Catch
     of_cells: Catch
-    lengths: tuple[Ints, Ints] | None = None
+    lengths: tuple[Ints | int, Ints | int] | None = None
     """In a joint fit, the number of occasions of each record and of each cell."""
     offset: Floats | float = 0.0
     """In a joint fit in continuous time, the log relative duration of each record's survey."""
 
     @classmethod
-    def of(
-        cls,
-        survey: Survey,
-        records: Ints,
-        cells: Ints,
-        unseen: int = 1,
-        lengths: tuple[Ints, Ints] | None = None,
-    ) -> "Outcomes":
+    def of(cls, survey: Survey, records: Ints, cells: Ints) -> "Outcomes":
         """Look up the captures of these rows of the survey.
 
-        `cells` has one animal of each cell. Before them come `unseen` cells with no capture.
+        `cells` has one animal of each cell. Before them comes the cell with no capture.
         """
-        captures, histories = survey.captures, survey.histories
-        of_cells = np.concatenate((np.zeros(unseen, dtype=int), captures[cells]))
-        if histories is None:
-            return cls(Catch(captures[records], None), Catch(of_cells, None), lengths)
-        in_cells = np.concatenate((np.zeros((unseen, histories.shape[1]), bool), histories[cells]))
-        return cls(Catch(captures[records], histories[records]), Catch(of_cells, in_cells), lengths)
+        return cls(_catch(survey, records), _catch(survey, np.append(UNSEEN, cells)))
 
     def averaged(self, histories: Bools, cell: Ints) -> "Outcomes":
         """Give each cell the mean of its animals' `histories`. `cell` is each animal's cell."""
@@ -69,6 +60,14 @@ class Outcomes(NamedTuple):
     def occasions(self, usual: int | None) -> tuple[Ints | int, Ints | int]:
         """The number of occasions of the records and of the cells; 1 in continuous time."""
         return self.lengths or (usual or 1, usual or 1)
+
+
+def _catch(survey: Survey, rows: Ints) -> Catch:
+    was_caught = rows != UNSEEN
+    captures = survey.captures[rows] * was_caught
+    if survey.histories is None:
+        return Catch(captures, None)
+    return Catch(captures, survey.histories[rows] & was_caught[:, None])
 
 
 Statistic = Callable[[Survey], Ints]
@@ -186,8 +185,7 @@ def capture_model(
     if MIXTURE in formula.wrappers:
         model = FiniteMixture(plain)
     if formula.is_inflated:
-        once = np.vstack((np.tile(cell_captures[:, None], len(captures)), captures)) == 1
+        counts = np.vstack((np.tile(cell_captures[:, None], len(captures)), captures))
         K, _ = outcomes.occasions(occasions)
-        unseen = int((cell_captures == 0).sum())
-        model = Inflated(model, INFLATED_CAUGHT in formula.wrappers, once, K, unseen)
+        model = Inflated(model, INFLATED_CAUGHT in formula.wrappers, counts, K)
     return model

@@ -9,6 +9,7 @@ are that model's own.
 
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
@@ -18,6 +19,8 @@ from scipy.special import ndtr, ndtri
 
 from capmiss_lib.core.profile import Profile
 from capmiss_lib.core.solver import stretch, unstretch
+from capmiss_lib.errors import ConvergenceError
+from capmiss_lib.fast.averaged_limit import averaged_limit
 
 NEGLIGIBLE = 1e-6
 """A model with less weight than this moves no limit, and is not searched again."""
@@ -34,11 +37,15 @@ class AveragedProfile:
     models: Sequence[WeightedProfile]
     deaths: float
     """The profiles leave out the animals that died in the trap. Every value here includes them."""
+    has_one_ridge: bool = False
+    """Whether each profile is known to have a single ridge, which allows a quicker search."""
     _limits: dict[float, float] = field(default_factory=dict)
 
     @classmethod
-    def of_one(cls, profile: Profile, se: float | None, deaths: float) -> "AveragedProfile":
-        return cls([WeightedProfile(1.0, profile, se)], deaths)
+    def of_one(
+        cls, profile: Profile, se: float | None, deaths: float, *, has_one_ridge: bool = False
+    ) -> "AveragedProfile":
+        return cls([WeightedProfile(1.0, profile, se)], deaths, has_one_ridge)
 
     @classmethod
     def of(cls, weighted: Iterable[tuple[float, "AveragedProfile"]]) -> "AveragedProfile":
@@ -49,7 +56,8 @@ class AveragedProfile:
             for weight, each in weighted
             for model in each.models
         ]
-        return cls(models, weighted[0][1].deaths)
+        has_one_ridge = all(each.has_one_ridge for w, each in weighted if w > NEGLIGIBLE)
+        return cls(models, weighted[0][1].deaths, has_one_ridge)
 
     @property
     def mean(self) -> float:
@@ -92,6 +100,11 @@ class AveragedProfile:
 
     def _find_limit(self, z: float) -> float:
         """The limit without the deaths. It lies between the models' own limits."""
+        weights, profiles, _ = zip(*self._with_weight, strict=True)
+        if self.has_one_ridge and len(profiles) > 1:
+            with suppress(ConvergenceError):
+                if (quick := averaged_limit(profiles, np.array(weights), z)) is not None:
+                    return quick
         own = sorted(model.profile.limit(z) for model in self._with_weight)
         if own[0] == own[-1]:
             return own[0]

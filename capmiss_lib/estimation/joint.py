@@ -16,7 +16,7 @@ from capmiss_lib.common.progress import stage
 from capmiss_lib.common.text import counted, listing
 from capmiss_lib.core.profile import Profile
 from capmiss_lib.core.solver import uphill_inverse
-from capmiss_lib.core.targets import Quotient, Target, Targeted, Total, retarget
+from capmiss_lib.core.targets import Targeted, Total
 from capmiss_lib.design.joint import JointDesign, joint_design
 from capmiss_lib.design.starts import joint_starts
 from capmiss_lib.errors import ModelError, within_memory
@@ -24,6 +24,7 @@ from capmiss_lib.estimation import notes
 from capmiss_lib.estimation.averaged_profile import AveragedProfile
 from capmiss_lib.estimation.multi_survey import MultiSurveyResult
 from capmiss_lib.estimation.parameters import Parameters
+from capmiss_lib.estimation.part_profiles import PartProfiles
 from capmiss_lib.estimation.specification import Specification
 from capmiss_lib.estimation.stacking import stack_of
 from capmiss_lib.estimation.trend import Trend, log_linear_trend
@@ -46,7 +47,6 @@ class JointFit(MultiSurveyResult):
     design: JointDesign = field(repr=False)
     _whole: Profile = field(repr=False)
     """The profile of the total of all the surveys."""
-    _profiles: dict[object, Profile] = field(default_factory=dict)
 
     method = "el"
 
@@ -122,18 +122,19 @@ class JointFit(MultiSurveyResult):
         return self._profile_of_total(np.ones(len(self.stack.labels), dtype=bool))
 
     def _profile_of_total(self, chosen: Bools) -> AveragedProfile:
-        profile = self._whole
-        if not chosen.all():
-            target = Total(self.stack.caught, chosen, self._unseen)
-            profile = self._retargeted(chosen.tobytes(), target)
         variance = chosen @ self._covariance[: len(chosen), : len(chosen)] @ chosen
         se = math.sqrt(abs(variance)) if self.stack.caught @ chosen else None
-        return AveragedProfile.of_one(profile, se, float(self.stack.deaths @ chosen))
+        deaths = float(self.stack.deaths @ chosen)
+        if chosen.all():
+            return AveragedProfile.of_one(self._whole, se, deaths)
+        profile = self._parts.of_total(chosen)
+        has_one_ridge = self._parts.has_one_ridge(np.flatnonzero(chosen))
+        return AveragedProfile.of_one(profile, se, deaths, has_one_ridge=has_one_ridge)
 
     def _profile_of_ratio(self, top: int, bottom: int) -> AveragedProfile:
-        seen = self.stack.caught + self.stack.deaths
-        target = Quotient(seen, self.stack.caught, top, bottom, self._unseen)
-        return AveragedProfile.of_one(self._retargeted((top, bottom), target), se=None, deaths=0.0)
+        profile = self._parts.of_ratio(top, bottom)
+        has_one_ridge = self._parts.has_one_ridge(np.array([top, bottom]))
+        return AveragedProfile.of_one(profile, se=None, deaths=0.0, has_one_ridge=has_one_ridge)
 
     def _trend(self, places: list[int], times: Floats, sites: Sequence[str] | None) -> Trend:
         sizes = (self.stack.caught + self.stack.deaths + self._unseen)[places]
@@ -141,16 +142,10 @@ class JointFit(MultiSurveyResult):
             sizes, self._covariance[np.ix_(places, places)], times, self.level, sites
         )
 
-    def _retargeted(self, key: object, target: Target) -> Profile:
-        """The profile of another quantity than the total. It is kept under `key`."""
-        if key not in self._profiles:
-            size = self.stack.caught.sum() + self._unseen.sum()
-            part = target.n + target.locate(self._unseen)[0]
-            starts = joint_starts(
-                self.design, len(target.free), size / part if target.n else 0, size
-            )
-            self._profiles[key] = retarget(self._whole, target, starts)
-        return self._profiles[key]
+    @cached_property
+    def _parts(self) -> PartProfiles:
+        z = normal_quantile(self.level)
+        return PartProfiles(self.design, self._whole, self._unseen, self._covariance, z)
 
     @property
     def _likelihood(self) -> Targeted:

@@ -2,10 +2,10 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -157,10 +157,22 @@ class Subtotal(Result):
         return round(super().abundance, 12)
 
     @cached_property
-    def _limits(self) -> AveragedProfile:
-        return AveragedProfile.of(
-            (weight, fit._profile_of_total(self.chosen)) for weight, fit in self.components
-        )
+    def _limits(self) -> "_KeptLimits":
+        def profile() -> AveragedProfile:
+            return AveragedProfile.of(
+                (weight, fit._profile_of_total(self.chosen)) for weight, fit in self.components
+            )
+
+        first = profile()
+        return _KeptLimits(first.estimate, first.se, cache(lambda z: profile().limit(z)))
+
+
+class _KeptLimits(NamedTuple):
+    """The numbers that a profile gave, without the profile, whose size grows with the surveys."""
+
+    estimate: float
+    se: float | None
+    limit: Callable[[float], float]
 
 
 def part_of(result: Result, labels: Labels) -> Result:
