@@ -7,7 +7,8 @@ estimates     the fits of a survey, its headline and its verdict
 survey        one survey's headline with its checks (and `details`)
 changes       ratios, each site's direction, and the trend
 answer        the one thing to quote first
-sharing       the test of a shared model
+shared        a shared model, with its checks
+catchability  the models that a change must survive under a shared model
 rules         when a check passes, and which warnings apply
 analysis      all of these together
 

@@ -5,41 +5,28 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import pandas as pd
-
 from capmiss_lib.analysis import rules
 from capmiss_lib.analysis.answer import Answer, answer_for
 from capmiss_lib.analysis.changes import Change, OverallTrend, change_between, trend_of
-from capmiss_lib.analysis.details import Typical, details_of, typical_animals, unmeasured_table
-from capmiss_lib.analysis.estimates import Estimates, Fits, estimates_of, fit_models
+from capmiss_lib.analysis.details import Groups, details_of, require_cuts
+from capmiss_lib.analysis.estimates import Fits, estimates_of, fit_models
 from capmiss_lib.analysis.ordering import Ordering, order_surveys
 from capmiss_lib.analysis.outcome import Outcome
 from capmiss_lib.analysis.rules import Caution
 from capmiss_lib.analysis.seasons import Season, read_all
 from capmiss_lib.analysis.settings import Settings
-from capmiss_lib.analysis.sharing import check_sharing
+from capmiss_lib.analysis.shared import SharedModel, shared_model, with_details
 from capmiss_lib.analysis.survey import SurveyAnalysis, checks_of
 from capmiss_lib.common.progress import steps
 from capmiss_lib.design.formula import parse_formula
-from capmiss_lib.diagnostics.groups import require_classes
 from capmiss_lib.errors import InputError
 from capmiss_lib.estimation.notes import FEW
-from capmiss_lib.estimation.selection import RatioTest
 from capmiss_lib.survey import Survey
 
 FEW_SEASONS = 4
 """Up to this many seasons get sections of their own without being asked."""
 ALL = "all surveys"
 """The label of what concerns a shared model as a whole."""
-
-
-@dataclass(frozen=True, eq=False)
-class SharedModel:
-    estimates: Estimates
-    test: Outcome[RatioTest]
-    """Whether the surveys can share it."""
-    typical: Outcome[Typical]
-    unmeasured: Outcome[pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,15 +75,24 @@ class Analysis:
     @property
     def shown(self) -> list[str]:
         """The surveys whose abundance is shown under each candidate for a shared model."""
-        read = [survey.label for survey in self.latest if survey.estimates]
-        return read or [survey.label for survey in self.surveys if survey.estimates][:1]
+        return shown_in(self.ordering)
+
+    def groups_in(self, survey: SurveyAnalysis) -> Mapping[str, Outcome[Groups]]:
+        """Each column that divides this survey's animals → the abundance in its groups."""
+        if self.shared and survey.caught:
+            return {
+                name: Outcome(found.get()[survey.label] if found else None, found.error)
+                for name, found in self.shared.groups.items()
+            }
+        return survey.details.groups if survey.details else {}
 
     @cached_property
     def cautions(self) -> Mapping[str, list[Caution]]:
         """Each survey's label → its warnings. Those of a shared model come first, under `ALL`."""
         found = {}
         if self.shared:
-            found[ALL] = list(rules.shared_cautions(self.shared.estimates, self.shared.test.value))
+            sharing, fit_check = self.shared.test.value, self.shared.fit_check.value
+            found[ALL] = list(rules.shared_cautions(self.shared.estimates, sharing, fit_check))
         for survey in self.surveys:
             found[survey.label] = list(rules.survey_cautions(survey, bool(self.shared)))
         return found
@@ -114,11 +110,13 @@ def analyse(settings: Settings) -> Analysis:
     if settings.share and len(seasons) > 1:
         data = surveys_of(seasons)
         shared = shared_model(data, fit_models(data, settings), settings)
+        if has_sections(len(seasons), settings):
+            shared = with_details(shared, shown_in(ordering), settings)
         return Analysis.of(settings, ordering, parts_of(shared, seasons, settings), shared)
 
     fits = {s: fit_models(s.read.get(), settings) for s in steps(seasons, "Fitting") if s.read}
     require_estimate(seasons, fits)
-    _require_cuts(fits, settings)
+    require_cuts(fits.values(), settings)
     surveys = []
     for season in steps(seasons, "Surveys"):
         estimates = estimates_of(season.read.get(), fits[season], settings) if season.read else None
@@ -141,19 +139,10 @@ def surveys_of(seasons: Sequence[Season]) -> dict[str, Survey]:
     return {season.label: season.read.get() for season in seasons if season.read}
 
 
-def shared_model(data: Mapping[str, Survey], fits: Fits, settings: Settings) -> SharedModel:
-    """A first model that fails stops the report, and so does any mistyped one."""
-    animals = next(iter(fits.values())).get().design.survey
-    for model in fits:
-        parse_formula(model, animals)
-    estimates = estimates_of(data, fits, settings)
-    assert estimates.headline is not None
-    return SharedModel(
-        estimates,
-        Outcome.of(lambda: check_sharing(estimates.examined)),
-        Outcome.of(typical_animals, estimates.headline.result),
-        Outcome.of(lambda: unmeasured_table(estimates.assessment.get().candidates)),
-    )
+def shown_in(ordering: Ordering) -> list[str]:
+    """The surveys of the last time; or else the first survey."""
+    latest = [season.label for season in ordering.latest if season.read]
+    return latest or [season.label for season in ordering.seasons if season.read][:1]
 
 
 def parts_of(
@@ -164,9 +153,8 @@ def parts_of(
     for season in steps(seasons, "Each survey's interval"):
         estimates = shared.estimates if season.read else None
         survey = SurveyAnalysis(season, estimates, checks_of(season, None, settings))
-        if survey.headline and survey.assessment:
+        if survey.headline:
             survey.headline.interval()
-            survey.assessment.quote_for([survey.label])
         surveys.append(survey)
     return surveys
 
@@ -199,12 +187,3 @@ def are_too_small(fits: Mapping[Season, Fits]) -> bool:
         return not is_bounded and int((season.read.get().captures > 1).sum()) < 2 * FEW
 
     return len(fits) > 1 and any(map(is_too_small, fits))
-
-
-def _require_cuts(fits: Mapping[Season, Fits], settings: Settings) -> None:
-    """A column that no fit can cut into classes is a mistake in the parameters."""
-    used = [outcome.get() for own in fits.values() for outcome in own.values() if outcome]
-    for name in settings.cuts:
-        tried = [Outcome.of(require_classes, fit, name) for fit in used]
-        if not any(tried):
-            raise InputError(f"In `cuts`: {tried[0].reason}")

@@ -1,7 +1,8 @@
 """How abundance changed: from survey to survey, from first to latest, and as a trend.
 
 Every number describes the headlines. A change is called clear only if its interval excludes "no
-change" both under the headlines and under the models that the verdicts favour.
+change" both under the headlines and under the models that the verdicts favour. For
+surveys that share a model, `catchability` says which those are.
 """
 
 import math
@@ -11,12 +12,16 @@ from typing import Literal
 
 import numpy as np
 
+from capmiss_lib.analysis import catchability
+from capmiss_lib.analysis.details import bounded
 from capmiss_lib.analysis.ordering import Ordering
 from capmiss_lib.analysis.outcome import Outcome
 from capmiss_lib.analysis.survey import SurveyAnalysis
 from capmiss_lib.common.arguments import normal_quantile
+from capmiss_lib.diagnostics.verdict import Assessment
 from capmiss_lib.errors import ModelError
 from capmiss_lib.estimation.change import abundance_ratio
+from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.multi_survey import Subtotal
 from capmiss_lib.estimation.result import Ratio, Result
 from capmiss_lib.estimation.trend import Trend, log_linear_trend
@@ -75,11 +80,31 @@ def change_between(earlier: SurveyAnalysis, later: SurveyAnalysis) -> Change:
 
     of_headlines = Outcome.of(ratio, earlier.headline, later.headline)
     change = Change(earlier, later, of_headlines, direction(of_headlines))
-    if change.direction == "unclear" or change.is_supported:
+    if change.direction == "unclear":
         return change
-    of_best = Outcome.of(ratio, earlier.best_supported, later.best_supported)
-    survives = direction(of_best) == change.direction
+
+    def of_rivals() -> list[Ratio]:
+        if judged := _shared_verdict(earlier):
+            fits = catchability.for_two(judged, earlier.label, later.label)
+            return [fit.ratio(earlier.label, later.label) for fit in fits]
+        return [] if change.is_supported else [ratio(earlier.best_supported, later.best_supported)]
+
+    survives = _all_agree(Outcome.of(of_rivals), change.direction, no_change=1)
     return change if survives else Change(earlier, later, of_headlines, "unclear")
+
+
+def _shared_verdict(survey: SurveyAnalysis) -> Assessment | None:
+    """The verdict on the model that this survey shares, unless that is unreliable."""
+    return survey.assessment if isinstance(survey.best_supported, Subtotal) else None
+
+
+def _all_agree(
+    rivals: Outcome[list[Ratio]] | Outcome[list[Trend]], direction: Direction, no_change: float
+) -> bool:
+    """Whether the rivals could be found, and each shows a change in this direction."""
+    return bool(rivals) and all(
+        direction_of(each.lower, each.upper, no_change) == direction for each in rivals.get()
+    )
 
 
 def trend_of(surveys: Sequence[SurveyAnalysis], ordering: Ordering) -> OverallTrend:
@@ -96,22 +121,40 @@ def trend_of(surveys: Sequence[SurveyAnalysis], ordering: Ordering) -> OverallTr
     slope = _slope([survey.headline for survey in surveys], times, sites)
     direction = direction_of(slope.lower, slope.upper, 0)
     is_supported = all(survey.quotes_headline for survey in surveys)
-    if direction != "unclear" and not is_supported:
-        best = Outcome.of(_slope, [survey.best_supported for survey in surveys], times, sites).value
-        if best is None or direction_of(best.lower, best.upper, 0) != direction:
-            direction = "unclear"
+
+    def of_rivals() -> list[Trend]:
+        if judged := _shared_verdict(surveys[0]):
+            return [_shared_slope(fit, times, sites) for fit in catchability.for_all(judged)]
+        best = [survey.best_supported for survey in surveys]
+        return [] if is_supported else [_slope(best, times, sites)]
+
+    if direction != "unclear" and not _all_agree(Outcome.of(of_rivals), direction, no_change=0):
+        direction = "unclear"
     return OverallTrend(slope, ordering.times.unit, direction, is_supported)
+
+
+def _shared_slope(fit: JointFit, times: dict[str, float], sites: list[str]) -> Trend:
+    """The trend under a rival. If the total has an upper limit, then so has each survey."""
+    bounded(fit)
+    trend = fit.trend(times, sites)
+    if not set(fit.design.formula.covariates) & set(fit.stack.facts):
+        return trend
+    # A survey with its own catchability has a skewed error, which Wald's interval understates.
+    table = fit.table.loc[list(times)].dropna()
+    reach = np.linalg.norm(table["upper"] - table["abundance"]) / normal_quantile(fit.level)
+    factor = max(float(reach / np.linalg.norm(table["se"])), 1.0)
+    return Trend.of(trend.estimate, factor * trend.se, fit.level)
 
 
 def _slope(results: Sequence[Result | None], times: dict[str, float], sites: list[str]) -> Trend:
     """Leaving out the surveys that failed would flatter the trend, so it needs them all."""
-    bounded = [each for each in results if each and math.isfinite(each.interval()[1])]
-    if len(bounded) < len(results):
+    limited = [each for each in results if each and math.isfinite(each.interval()[1])]
+    if len(limited) < len(results):
         raise ModelError("A trend needs an estimate and an upper limit for every survey.")
-    if isinstance(bounded[0], Subtotal):
-        return bounded[0].whole.trend(times, sites)
+    if isinstance(limited[0], Subtotal):
+        return limited[0].whole.trend(times, sites)
     # An estimate on the boundary has no standard error, so its interval supplies one.
-    level = bounded[0].level
-    errors = [each.se or np.ptp(each.interval()) / normal_quantile(level) for each in bounded]
-    sizes = np.array([each.abundance for each in bounded])
+    level = limited[0].level
+    errors = [each.se or np.ptp(each.interval()) / normal_quantile(level) for each in limited]
+    sizes = np.array([each.abundance for each in limited])
     return log_linear_trend(sizes, np.diag(errors) ** 2, np.array([*times.values()]), level, sites)

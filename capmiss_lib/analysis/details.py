@@ -1,20 +1,20 @@
 """What is found only for the surveys that get sections of their own."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice, product
 
 import numpy as np
 import pandas as pd
 
-from capmiss_lib.analysis.estimates import Estimates, fit_model
+from capmiss_lib.analysis.estimates import Estimates, Fits, fit_model
 from capmiss_lib.analysis.outcome import Outcome
 from capmiss_lib.analysis.settings import Settings
 from capmiss_lib.diagnostics.candidates import Candidates
-from capmiss_lib.diagnostics.groups import abundance_by_group
+from capmiss_lib.diagnostics.groups import abundance_by_group, require_classes
 from capmiss_lib.diagnostics.sensitivity import sensitivity
-from capmiss_lib.errors import ModelError
+from capmiss_lib.errors import InputError, ModelError
 from capmiss_lib.estimation.averaging import average_of
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.result import Result, leading_fit
@@ -75,6 +75,15 @@ def details_of(survey: Survey, estimates: Estimates, settings: Settings) -> Deta
         {each: Outcome.of(fit_model, survey, leading.model, settings, each) for each in methods},
         {name: Outcome.of(not_at_random, name) for name in columns_with_gaps(leading)},
     )
+
+
+def require_cuts(fits: Iterable[Fits], settings: Settings) -> None:
+    """A column that no fit can cut into classes is a mistake in the parameters."""
+    used = [outcome.get() for own in fits for outcome in own.values() if outcome]
+    for name in settings.cuts:
+        tried = [Outcome.of(require_classes, fit, name) for fit in used]
+        if not any(tried):
+            raise InputError(f"In `cuts`: {tried[0].reason}")
 
 
 def typical_animals(result: Result) -> Typical:

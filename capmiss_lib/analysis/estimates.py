@@ -8,6 +8,7 @@ import pandas as pd
 
 from capmiss_lib.analysis.outcome import Outcome
 from capmiss_lib.analysis.settings import Settings
+from capmiss_lib.common.progress import steps
 from capmiss_lib.diagnostics.candidates import Candidates
 from capmiss_lib.diagnostics.verdict import Assessment, judge
 from capmiss_lib.errors import CapmissError
@@ -138,6 +139,10 @@ def _assess(
     aic = min(map(aic_of, asked)) if headline.is_average else aic_of(asked[0])
     runs = settings.runs_for_size(judged.n)
     assessment = judge(judged, aic, Candidates(asked, {}), runs, settings.seed or 0)
+    # The quotes are found now, so that a failure costs only this verdict.
     if isinstance(data, Survey):
-        assessment.quote_for(None)  # It is found now, so that a failure costs only this verdict.
+        assessment.quote_for(None)
+    else:
+        for label in steps(data, "Each survey's range"):
+            assessment.quote_for([label])
     return assessment

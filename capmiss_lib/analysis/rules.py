@@ -15,10 +15,11 @@ from capmiss_lib.design.formula import TIME
 from capmiss_lib.diagnostics.closure import ClosureCheck
 from capmiss_lib.diagnostics.frequencies import FitCheck
 from capmiss_lib.diagnostics.influence import Influence
+from capmiss_lib.diagnostics.sharing import SharingTest
 from capmiss_lib.diagnostics.verdict import CLEAR_LEAD
 from capmiss_lib.estimation.notes import FEW
 from capmiss_lib.estimation.result import Result, leading_fit
-from capmiss_lib.estimation.selection import RatioTest, aic_of
+from capmiss_lib.estimation.selection import aic_of
 
 SIGNIFICANT = 0.05
 FAR_BETTER = 4
@@ -63,10 +64,10 @@ def closure_finding(check: ClosureCheck) -> Finding:
     return "fails" if check.p_value <= SIGNIFICANT else "passes"
 
 
-def sharing_finding(test: RatioTest) -> Finding:
+def sharing_finding(test: SharingTest) -> Finding:
     if test.p_value <= SIGNIFICANT:
         return "fails"
-    return "few animals" if test.null.n < 20 * (test.df + 1) else "passes"
+    return "few animals" if test.animals < 20 * test.surveys else "passes"
 
 
 def hangs_on_one(influence: Influence, abundance: float) -> bool:
@@ -98,11 +99,15 @@ def survey_cautions(survey: SurveyAnalysis, is_shared: bool) -> Iterator[Caution
         yield from _of_models(survey.estimates)
 
 
-def shared_cautions(estimates: Estimates, sharing: RatioTest | None) -> Iterator[Caution]:
+def shared_cautions(
+    estimates: Estimates, sharing: SharingTest | None, fit_check: FitCheck | None
+) -> Iterator[Caution]:
     """The warnings of a model that all the surveys share."""
     if estimates.headline:
         yield from _of_notes(estimates.headline.result)
     yield from _of_models(estimates)
+    if fit_check and fit_finding(fit_check) == "fails":
+        yield Caution("poor_fit", {"p_value": fit_check.p_value})
     if sharing and sharing_finding(sharing) == "fails":
         yield Caution("sharing_rejected", {"p_value": sharing.p_value})
 

@@ -95,8 +95,6 @@ class Settings:
         share, average = _switch(given, "share"), _switch(given, "average")
         if share and method != "el":
             raise InputError(f"--share needs the method 'el', not '{method}'. Leave one out.")
-        if share and "cuts" in given:
-            raise InputError("A shared model gives no size classes. Leave out --cuts or --share.")
         if average and method in ("ipw", "mi"):
             raise InputError(f"--average needs a likelihood, and '{method}' has none. Use 'el'.")
         return cls(

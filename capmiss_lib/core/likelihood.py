@@ -45,6 +45,8 @@ class Point(NamedTuple):
     log_gamma: Floats
     log_gamma_slopes: Floats
     """The derivatives of log γ, cells × (ν, β). They predict the solution at a point nearby."""
+    all_unseen: float = 0.0
+    """In a joint fit, Σ u_s. It sets the rounding error of ℓ, even if `unseen` is only a part."""
 
 
 class Surface(Protocol):

@@ -89,7 +89,7 @@ def _is_large_peak(hessian: Floats) -> bool:
 
 def rounding_error(point: Point) -> float:
     """Differences in ℓ below this mean nothing."""
-    return 1e-11 + 2e-15 * (point.unseen + abs(point.loglik))
+    return 1e-11 + 2e-15 * (max(point.unseen, point.all_unseen) + abs(point.loglik))
 
 
 def newton_step(likelihood: Surface, point: Point, *, hold: bool) -> tuple[Floats, float]:

@@ -6,6 +6,7 @@ every survey's u_s, and the remaining freedom is a vector a of nuisance paramete
 Each entry of a is on a log scale, and is 0 at a rough or a known solution.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,11 +15,14 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from capmiss_lib.common.arrays import Bools, Floats, Ints
-from capmiss_lib.core.joint import JointLikelihood
+from capmiss_lib.core.joint import JointLikelihood, JointPoint
 from capmiss_lib.core.likelihood import SEARCH_LIMIT, TINY_SIZE, Point, predicted
 from capmiss_lib.core.profile import Profile
 from capmiss_lib.core.search import HOPELESS
 from capmiss_lib.core.starts import Starts
+
+BEYOND_RANGE = 10
+"""How many times its own search limit the total may reach, while a part is profiled."""
 
 
 class Placement(NamedTuple):
@@ -221,6 +225,7 @@ class Targeted:
         shared, a = self.split(beta)
         u, slopes, curvature = self.target.place(unseen, a)
         joint = self.joint.at(u, shared, predicted(near, unseen, beta) if near else None)
+        joint = _within_range(joint, u, BEYOND_RANGE * SEARCH_LIMIT * self.joint.caught.sum())
 
         # J is the derivative of the joint's (u, β) in the solver's (target, β, a).
         J = np.zeros((len(joint.gradient), 1 + len(beta)))
@@ -238,6 +243,7 @@ class Targeted:
             weights=joint.weights,
             log_gamma=joint.log_gamma,
             log_gamma_slopes=joint.log_gamma_slopes @ J,
+            all_unseen=float(u.sum()),
         )
 
     def constraint_errors(self, point: Point) -> Floats:
@@ -253,6 +259,21 @@ class Targeted:
         """Each survey's u_s at `point`, and the capture model's β."""
         shared, a = self.split(point.beta)
         return self.target.place(point.unseen, a).unseen, shared
+
+
+def _within_range(point: JointPoint, unseen: Floats, most: float) -> JointPoint:
+    """Subtract (log(Σ u_s / `most`))² from ℓ, where the sum is above `most`.
+
+    A target that is only a part leaves the other surveys free. If the total has no upper limit,
+    they would otherwise grow until the weights were lost in rounding.
+    """
+    total, count = unseen.sum(), len(unseen)
+    if total <= most:
+        return point
+    excess = math.log(total / most)
+    point.gradient[:count] -= 2 * excess / total
+    point.hessian[:count, :count] += 2 * (excess - 1) / total**2
+    return point._replace(loglik=point.loglik - excess**2)
 
 
 def retarget(profile: Profile, target: Target, starts: Starts) -> Profile:

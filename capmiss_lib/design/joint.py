@@ -247,8 +247,9 @@ def _require_every_level(stack: Stack, covariate: Covariate, complete: Bools) ->
     with_records = labels.iloc[np.unique(stack.origin[complete])]
     empty = labels[~labels.isin(with_records)]
     if covariate.declared_category and len(empty):
+        values = [f"{x:g}" if isinstance(x, float) else x for x in empty.unique().tolist()]
         raise ModelError(
             f"The model gives each {covariate.name} a capture probability of its own, but there is "
-            f"no complete record for {listing(empty.unique().tolist())}. Leave '{covariate.name}' "
+            f"no complete record for {listing(values)}. Leave '{covariate.name}' "
             "out of the model, or leave out those surveys."
         )

@@ -46,16 +46,24 @@ def _labels(design: Design, covariate: Covariate) -> Floats:
     return np.empty(0)
 
 
-def joint_starts(design: JointDesign, free: int, scale: float = 1.0, size: float = 0.0) -> Starts:
+def joint_starts(
+    design: JointDesign,
+    free: int,
+    scale: float = 1.0,
+    size: float = 0.0,
+    more: Floats | tuple[()] = (),
+) -> Starts:
     """The starting values for a joint fit whose target has `free` nuisance parameters after β.
 
     All the surveys together hold `scale` times the target's animals; or, if that is 0, `size`.
+    `more` has the starts of any parameters that come between β and those of the target.
     """
     own = np.repeat(
         np.flatnonzero(design.is_own), np.concatenate([p.copies for p in design.pools]).astype(int)
     )
     starts = _starts(design, design.z[own], design.survey.captures[design.rows[own]])
-    starts = starts.padded(len(design.model.extras)).extended(np.zeros(free))
+    starts = _without_survey_terms(starts, design, own)
+    starts = starts.padded(len(design.model.extras)).extended(np.append(more, np.zeros(free)))
     kept = np.arange(starts.parameters) >= starts.parameters - free
     return replace(
         starts,
@@ -64,6 +72,28 @@ def joint_starts(design: JointDesign, free: int, scale: float = 1.0, size: float
         ),
         centring=starts.centring + np.diag(kept),
     )
+
+
+def _without_survey_terms(starts: Starts, design: JointDesign, own: Ints) -> Starts:
+    """A term that is the same for all of a survey's animals does not say who its unseen ones are.
+
+    So no restart varies it, and it is no sign of weak data. `own` has the complete records.
+    """
+    terms = design.z @ design.triangle
+    _, first, survey = np.unique(design.under, return_index=True, return_inverse=True)
+    within = np.abs(terms - terms[first[survey], :1]).max(axis=(0, 1))
+    varies = within > 1e-9 * np.abs(terms).max(axis=(0, 1))
+    has_slope = np.array([not _NO_SLOPE.fullmatch(term) for term in design.terms])
+
+    animals = record_means(terms[own])[:, varies]
+    spread = np.maximum(animals.std(axis=0), 1e-6 * within[varies])
+    animals = np.column_stack((np.ones(len(own)), (animals - animals.mean(axis=0)) / spread))
+    captures, is_removal = design.survey.captures[design.rows[own]], design.states.is_removal
+    if is_removal and design.survey.histories is not None:
+        # A capture after the first pass does the work of a recapture, though less of it.
+        captures = 1 + design.survey.histories[design.rows[own]].argmax(axis=1)
+    weak = is_weak(animals, captures, has_classes=starts.has_plateau or is_removal)
+    return replace(starts, slopes=starts.slopes[varies[has_slope]], weak=weak)
 
 
 def _starts(design: Design | JointDesign, z: Floats, captures: Ints) -> Starts:

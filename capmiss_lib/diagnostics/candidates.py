@@ -3,6 +3,8 @@
 The rivals are added in two steps. First the best of the user's models gains each term of the
 capture history. Then the best model so far gains each term for unobserved heterogeneity and for
 one-inflation. All are fitted to the same complete records and cells, so that their AICs compare.
+
+For a shared model, the second step also lets catchability differ by survey, by site or by time.
 """
 
 import math
@@ -17,6 +19,7 @@ from capmiss_lib.estimation.averaging import Average, JointAverage, average_of
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.selection import aic_of, refit
 from capmiss_lib.estimation.single import Fit
+from capmiss_lib.survey.stack import LABEL
 
 TIME, BEHAVIOUR = "time", "behaviour"
 OF_THE_HISTORY = TIME, BEHAVIOUR
@@ -30,6 +33,10 @@ MOST_WORK = 2_000_000
 """Complete records × cells × states × terms."""
 WIDE_SEARCH = 30
 """How many times the work grows when few recaptures call for a wide search."""
+MOST_LEVELS = 40
+"""Of a shared model's catchability."""
+MOST_TABLE_SECONDS = 120
+"""The estimated time for every survey's interval under a shared rival."""
 TOO_SLOW = "It would take too long to fit unasked. To try it, add it to the models."
 
 
@@ -57,14 +64,29 @@ class Candidates:
         )
         return [term for term in (*OF_THE_HISTORY, *HETEROGENEITY, *INFLATION) if term in present]
 
+    @property
+    def survey_terms(self) -> list[str]:
+        """The columns of the surveys that some shared candidate uses, and the first does not."""
+        first = self.fits[0]
+        used = {name for fit in self.fits for name in fit.design.formula.covariates}
+        added = used - set(first.design.formula.covariates)
+        return (
+            [name for name in first.stack.facts if name in added]
+            if isinstance(first, JointFit)
+            else []
+        )
+
     def adding(self, model: str) -> "Candidates":
         """These candidates and one more, unless an equal one is among them."""
         if any(_terms(model) == _terms(fit.model) for fit in self.fits):
             return self
         try:
-            return replace(self, fits=[*self.fits, refit(self.fits[0], model)])
+            fit = refit(self.fits[0], model)
         except CapmissError as error:
             return self.refusing(model, str(error))
+        if isinstance(fit, JointFit) and fit.table_seconds > MOST_TABLE_SECONDS:
+            return self.refusing(model, TOO_SLOW)
+        return replace(self, fits=[*self.fits, fit])
 
     def refusing(self, model: str, why: str) -> "Candidates":
         if any(_terms(model) == _terms(fit.model) for fit in self.fits):
@@ -84,6 +106,8 @@ def with_rivals(asked: Candidates) -> Candidates:
             candidates = candidates.adding(model)
 
     so_far = candidates.ranked
+    if isinstance(so_far[0], JointFit):
+        candidates = _with_catchability(candidates, so_far[0])
     candidates = candidates.adding(so_far[0].design.formula.plain)
     for term in HETEROGENEITY:
         candidates = _added_to_best(candidates, term, so_far)
@@ -91,6 +115,28 @@ def with_rivals(asked: Candidates) -> Candidates:
     of_counts = [fit for fit in so_far if not fit.design.formula.needs_histories]
     for term in INFLATION:
         candidates = _added_to_best(candidates, term, of_counts or so_far)
+    return candidates
+
+
+def _with_catchability(candidates: Candidates, best: JointFit) -> Candidates:
+    """Add to the model a level for each value of each `by` column, or a drift in a time column."""
+    stack, animals = best.stack, best.design.survey
+    for name in (name for name in stack.facts if name not in best.design.formula.covariates):
+        column = stack.facts[name]
+        quoted = name if name.isidentifier() else f"`{name}`"
+        levels, is_number = column.nunique(), column.dtype == float
+        if is_number and name in stack.layout.time_columns and levels > 2:
+            candidates = candidates.adding(_plus(best.model, quoted))
+        if levels == 1 or (levels == len(column) and name != LABEL):
+            continue  # It has no differences, or just those of the surveys themselves.
+        model = _plus(best.model, f"C({quoted})" if is_number else quoted)
+        recaptured = column.iloc[stack.origin[animals.captures > 1]].nunique()
+        if recaptured < levels and not best.design.states.is_removal:
+            candidates = candidates.refusing(model, f"Not every {name} has a recapture of its own.")
+        elif levels > MOST_LEVELS:
+            candidates = candidates.refusing(model, TOO_SLOW)
+        else:
+            candidates = candidates.adding(model)
     return candidates
 
 

@@ -11,8 +11,12 @@ from scipy.special import ndtr
 from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.diagnostics.sequential import rejects
 from capmiss_lib.errors import ModelError
+from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.single import Fit
+from capmiss_lib.simulation.from_joint_fit import trap_all
 from capmiss_lib.survey.survey import Survey, check_survey
+
+_NO_SPANS = "The closure test needs animals that were caught more than once but not every time."
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,27 +34,22 @@ def check_closure(survey: Survey | Fit) -> ClosureCheck:
     Differences between animals do not disturb the test; time and behaviour effects can.
     """
     survey = survey.survey if isinstance(survey, Fit) else survey
-    survey = check_survey(survey).survivors()
-    if survey.occasions is None:
-        raise ModelError("The closure test needs occasions, and this survey is in continuous time.")
-    if survey.histories is None:
-        raise ModelError("The closure test needs capture histories, and this survey has counts.")
-    spans = _spans(survey.histories)
+    spans = _spans(_histories(check_survey(survey).survivors()))
     if len(spans.captures) == 0:
-        raise ModelError(
-            "The closure test needs animals that were caught more than once but not every time."
-        )
+        raise ModelError(_NO_SPANS)
     return ClosureCheck(
         spans.statistic, float(ndtr(spans.statistic)), pd.DataFrame(spans._asdict())
     )
 
 
-def fails_closure(fit: Fit, runs: int, seed: int, level: float) -> bool:
+def fails_closure(fit: Fit | JointFit, runs: int, seed: int, level: float) -> bool:
     """Whether the spans are too short at this level, among surveys simulated from the fit.
 
     The normal approximation mistakes a response to capture for animals that come and go. The
     simulation does not, provided that the fitted model has that response. It needs no refit.
     """
+    if isinstance(fit, JointFit):
+        return _fail_together(fit, runs, seed, level)
     observed = check_closure(fit).statistic
     weights, size = fit.weights.to_numpy(), round(fit.abundance - fit.survey.deaths)
     rng = np.random.default_rng(seed)
@@ -62,6 +61,36 @@ def fails_closure(fit: Fit, runs: int, seed: int, level: float) -> bool:
         return _spans(histories).statistic
 
     return rejects(-observed, (-simulated_statistic() for _ in range(runs)), runs, level)
+
+
+def _fail_together(fit: JointFit, runs: int, seed: int, level: float) -> bool:
+    """The same test of the surveys that share a model, with the animals of them all."""
+    design, rng = fit.design, np.random.default_rng(seed)
+    histories = _histories(design.survey)
+    observed = _pooled_statistic(histories, fit.stack.occasions[fit.stack.origin])
+    if math.isnan(observed):
+        raise ModelError(_NO_SPANS)
+
+    def simulated_statistic() -> float:
+        rows, catch = trap_all(fit.populations, rng)
+        assert catch.histories is not None
+        return _pooled_statistic(catch.histories, fit.stack.occasions[design.under[rows]])
+
+    return rejects(-observed, (-simulated_statistic() for _ in range(runs)), runs, level)
+
+
+def _pooled_statistic(histories: Bools, occasions: Ints) -> float:
+    """The statistic of animals whose surveys had these numbers of `occasions`."""
+    parts = [_spans(histories[occasions == K, :K]) for K in np.unique(occasions)]
+    return _Spans(*map(np.concatenate, zip(*parts, strict=True))).statistic if parts else math.nan
+
+
+def _histories(survey: Survey) -> Bools:
+    if survey.occasions is None:
+        raise ModelError("The closure test needs occasions, and this survey is in continuous time.")
+    if survey.histories is None:
+        raise ModelError("The closure test needs capture histories, and this survey has counts.")
+    return survey.histories
 
 
 class _Spans(NamedTuple):

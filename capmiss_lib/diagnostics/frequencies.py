@@ -10,6 +10,7 @@ from scipy.special import kl_div
 from capmiss_lib.common.arrays import Floats, Ints
 from capmiss_lib.diagnostics.sequential import rejects
 from capmiss_lib.errors import ModelError
+from capmiss_lib.estimation.joint import JointFit, check_one_model
 from capmiss_lib.estimation.single import Fit
 from capmiss_lib.simulation.bootstrap import Bootstrap
 
@@ -26,8 +27,11 @@ class FitCheck:
     """`captures`, `observed` and `expected`. The last row is that many captures or more."""
 
 
-def check_fit(fit: Fit, runs: int = 199, seed: int = 0, workers: int = 1) -> FitCheck:
-    """Compare the capture frequencies with ν̂ γ̂_k, and calibrate by simulating from the fit."""
+def check_fit(fit: Fit | JointFit, runs: int = 199, seed: int = 0, workers: int = 1) -> FitCheck:
+    """Compare the capture frequencies with ν̂ γ̂_k, and calibrate by simulating from the fit.
+
+    For a joint fit, the observed and the expected frequencies are each summed over the surveys.
+    """
     bootstrap = _bootstrap(fit)
     observed, expected = frequencies(fit)
     statistic = deviance(observed, expected)
@@ -44,15 +48,15 @@ def check_fit(fit: Fit, runs: int = 199, seed: int = 0, workers: int = 1) -> Fit
     return FitCheck(statistic, p_value, runs, failed, table)
 
 
-def fails_fit_check(fit: Fit, runs: int, seed: int, level: float) -> bool:
+def fails_fit_check(fit: Fit | JointFit, runs: int, seed: int, level: float) -> bool:
     """Whether `check_fit` would give p ≤ `level`. It stops simulating once that is ruled out."""
     simulated = _bootstrap(fit).in_turn(_simulated_deviance, math.nan, runs, seed)
     return rejects(deviance(*frequencies(fit)), simulated, runs, level)
 
 
-def _bootstrap(fit: Fit) -> Bootstrap:
+def _bootstrap(fit: Fit | JointFit) -> Bootstrap:
     # One search will do: rival peaks differ in the unseen animals, not in the frequencies.
-    bootstrap = Bootstrap.of(fit, thorough=False)
+    bootstrap = Bootstrap.of(check_one_model(fit), thorough=False)
     design, needed = fit.design, 3 + fit.design.formula.extras
     if design.states.is_removal:
         raise ModelError("In removal sampling every animal is caught once, so there is no check.")
@@ -64,7 +68,7 @@ def _bootstrap(fit: Fit) -> Bootstrap:
     return bootstrap
 
 
-def _simulated_deviance(refit: Fit, _population: object) -> float:
+def _simulated_deviance(refit: Fit | JointFit, _population: object) -> float:
     return deviance(*frequencies(refit))
 
 
@@ -72,7 +76,7 @@ def deviance(observed: Ints, expected: Floats) -> float:
     return float(2 * kl_div(observed, expected).sum())
 
 
-def frequencies(fit: Fit) -> tuple[Ints, Floats]:
+def frequencies(fit: Fit | JointFit) -> tuple[Ints, Floats]:
     """Observed and expected numbers caught 1, 2, … times, to one past the most that was seen."""
     survey = fit.design.survey
     observed = np.append(survey.frequencies, 0)[: survey.captures.max() + 1][: survey.occasions]

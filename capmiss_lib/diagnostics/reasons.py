@@ -8,6 +8,7 @@ from capmiss_lib.common.note import Note
 from capmiss_lib.common.text import percent
 from capmiss_lib.design.formula import INFLATED_ALL, INFLATED_CAUGHT, MIXTURE, RANDOM, Formula
 from capmiss_lib.diagnostics.candidates import TOO_SLOW
+from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.result import leading_fit
 
 if TYPE_CHECKING:
@@ -99,6 +100,10 @@ def _better_model(judged: "Assessment") -> Iterator[Note]:
     asked, best = leading_fit(judged.headline), judged.best
     added = _terms(best.design.formula) - _terms(asked.design.formula)
     departures = list(dict.fromkeys(text for term, text in _DEPARTURES.items() if term in added))
+    if isinstance(best, JointFit):
+        new = {*best.design.formula.covariates} - {*asked.design.formula.covariates}
+        if new & {*best.stack.facts}:
+            departures.insert(0, "capture was easier in some surveys than in others")
     because = f", which suggests that {', and that '.join(departures)}" if departures else ""
     yield Note(
         f"Another model fits the captures clearly better than the one asked for{because}.",

@@ -8,17 +8,26 @@ in which δ is fixed and the a's are profiled.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from capmiss_lib.common.arguments import as_numbers, find_column, normal_quantile
+from capmiss_lib.common.arrays import Bools, Floats
 from capmiss_lib.common.progress import steps
+from capmiss_lib.core.likelihood import Surface
+from capmiss_lib.core.starts import Starts
+from capmiss_lib.core.targets import Targeted, Total
 from capmiss_lib.design.covariates import Covariate
 from capmiss_lib.design.design import Design
-from capmiss_lib.design.tilt import tilt
+from capmiss_lib.design.joint import JointDesign
+from capmiss_lib.design.starts import joint_starts
+from capmiss_lib.design.tilt import joint_tilt, tilt
 from capmiss_lib.errors import ModelError, within_memory
-from capmiss_lib.estimation.single import Fit, check_fitted
+from capmiss_lib.estimation.joint import JointFit, check_one_model
+from capmiss_lib.estimation.multi_survey import Subtotal, chosen_in
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.fast.search import maximise
 
 DELTAS = (-1.0, -0.75, -0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0)
@@ -26,29 +35,47 @@ DELTAS = (-1.0, -0.75, -0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0)
 
 @within_memory("Use a simpler model.")
 def sensitivity(
-    fit: Fit, covariate: str | None = None, deltas: Sequence[float] = DELTAS
+    fit: Fit | JointFit | Subtotal, covariate: str | None = None, deltas: Sequence[float] = DELTAS
 ) -> pd.DataFrame:
     """ν̂ and its interval for each δ: columns `delta`, `abundance`, `lower` and `upper`.
 
     δ is the change in the log odds of being recorded for each standard deviation of `covariate`,
     which need not be named if it is the only one with missing values. δ = 0 is the ordinary fit.
     A category with two labels counts the later one as the larger.
+
+    For a joint fit, ν̂ is the total; for its `subtotal`, that of those surveys.
     """
-    check_fitted(fit).require_likelihood("a sensitivity analysis")
-    design = fit.design
-    z = normal_quantile(fit.level)
-    values = _suspect(design, covariate).values[design.complete]
-    standardised = (values - values.mean()) / values.std()
+    whole = check_one_model(fit.whole if isinstance(fit, Subtotal) else fit)
+    if isinstance(whole, Fit):
+        whole.require_likelihood("a sensitivity analysis")
+    design, chosen, z = whole.design, chosen_in(fit), normal_quantile(fit.level)
+    values = _suspect(design, covariate).values
+    standardised = (values - values[design.complete].mean()) / values[design.complete].std()
     rows = []
     for delta in steps(as_numbers(deltas, "δ", -10, 10), "Values of δ"):
-        likelihood, starts = tilt(design, delta * standardised, penalised=fit.method == "penalised")
+        likelihood, starts = _tilted(whole, chosen, delta * standardised)
         profile = maximise(likelihood, starts, z)
         answer = profile.estimate, profile.limit(-z), profile.limit(z)
-        rows.append((delta, *(value + fit.survey.deaths for value in answer)))
+        deaths = fit.n - likelihood.n
+        rows.append((delta, *(value + deaths for value in answer)))
     return pd.DataFrame(rows, columns=["delta", "abundance", "lower", "upper"])
 
 
-def _suspect(design: Design, name: str | None) -> Covariate:
+def _tilted(fit: Fit | JointFit, chosen: Bools, offset: Floats) -> tuple[Surface, Starts]:
+    """The likelihood of the `chosen` surveys' abundance, with an `offset` for each animal."""
+    if isinstance(fit, Fit):
+        return tilt(fit.design, offset[fit.design.complete], penalised=fit.method == "penalised")
+    sizes, unseen = fit.populations.sizes, fit.populations.unseen
+    target = Total(fit.stack.caught, chosen, unseen)
+    if target.n == 0:
+        raise ModelError("Nothing was caught in these surveys, so they have no missing values.")
+    joint, log_odds = joint_tilt(fit.design, offset)
+    scale = sizes.sum() / (sizes @ chosen)
+    starts = joint_starts(fit.design, len(target.free), scale, more=log_odds)
+    return Targeted(joint, target), replace(starts, unseen=float(unseen @ chosen))
+
+
+def _suspect(design: Design | JointDesign, name: str | None) -> Covariate:
     """The covariate whose own value may decide whether it is recorded."""
     incomplete = {c.name: c for c in design.covariates if not c.known.all()}
     if not incomplete:

@@ -20,7 +20,8 @@ from capmiss_lib.diagnostics import reasons
 from capmiss_lib.diagnostics.candidates import Candidates, with_rivals
 from capmiss_lib.diagnostics.closure import fails_closure
 from capmiss_lib.diagnostics.frequencies import fails_fit_check
-from capmiss_lib.errors import CapmissError, ModelError, within_memory
+from capmiss_lib.diagnostics.sharing import SharingTest, check_sharing
+from capmiss_lib.errors import CapmissError, ModelError, attempt, within_memory
 from capmiss_lib.estimation import display
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.multi_survey import Labels, part_of
@@ -95,6 +96,12 @@ class Assessment:
     def best_supported(self) -> Result:
         """The headline, unless the model is uncertain; then the best candidate."""
         return self.best if self.verdict == "model_uncertain" else self.headline
+
+    @cached_property
+    def sharing(self) -> SharingTest | None:
+        """For surveys that share a model, the test of the best candidate, where there is one."""
+        tested = attempt(check_sharing, self.best) if isinstance(self.best, JointFit) else None
+        return tested if isinstance(tested, SharingTest) else None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -199,7 +206,10 @@ def judge(headline: Result, aic: float, asked: Candidates, runs: int, seed: int)
 
 
 def _check(
-    fails: Callable[[Fit, int, int, float], bool], candidates: Candidates, runs: int, seed: int
+    fails: Callable[[Fit | JointFit, int, int, float], bool],
+    candidates: Candidates,
+    runs: int,
+    seed: int,
 ) -> Check:
     if runs == 0:
         return Check("not run", "Simulation was turned off.")
@@ -210,11 +220,9 @@ def _check(
     return Check("failed" if failed else "passed")
 
 
-def _to_simulate(candidates: Candidates) -> Fit:
+def _to_simulate(candidates: Candidates) -> Fit | JointFit:
     """The best candidate; or, if its population is vast, another that fits about as well."""
     for fit in candidates.ranked:
-        if not isinstance(fit, Fit):
-            raise ModelError("It is not available for surveys that share a model.")
         if fit.abundance < VAST * fit.n and aic_of(fit) < aic_of(candidates.ranked[0]) + CLEAR_LEAD:
             return fit
     raise ModelError("The population under the best model is too large to simulate.")

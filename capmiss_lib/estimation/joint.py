@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capmiss_lib.common.arguments import normal_quantile
+from capmiss_lib.common.arguments import check_type, normal_quantile
 from capmiss_lib.common.arrays import Bools, Floats
 from capmiss_lib.common.note import Note
 from capmiss_lib.common.progress import stage
@@ -25,10 +25,12 @@ from capmiss_lib.estimation.averaged_profile import AveragedProfile
 from capmiss_lib.estimation.multi_survey import MultiSurveyResult
 from capmiss_lib.estimation.parameters import Parameters
 from capmiss_lib.estimation.part_profiles import PartProfiles
+from capmiss_lib.estimation.populations import Populations
+from capmiss_lib.estimation.single import Fit
 from capmiss_lib.estimation.specification import Specification
 from capmiss_lib.estimation.stacking import stack_of
 from capmiss_lib.estimation.trend import Trend, log_linear_trend
-from capmiss_lib.fast.cost import require_joint_time
+from capmiss_lib.fast.cost import joint_seconds, require_joint_time
 from capmiss_lib.fast.search import maximise
 from capmiss_lib.survey import Survey
 from capmiss_lib.survey.stack import Stack
@@ -86,6 +88,24 @@ class JointFit(MultiSurveyResult):
     def covariance(self) -> pd.DataFrame:
         """The covariance matrix of the rows of `coefficients`."""
         return self._parameters.covariance_table()
+
+    @cached_property
+    def populations(self) -> Populations:
+        """Each survey's estimated population, for the checks and for simulation."""
+        peak, likelihood = self._whole.peak, self._likelihood
+        beta = likelihood.unpack(peak)[1]
+        return Populations(self.design, likelihood.joint, self._unseen, beta, peak.weights)
+
+    @property
+    def table_seconds(self) -> float:
+        """Roughly how long the intervals of all the surveys take. No clock is read."""
+        whole = self._whole
+        seconds = joint_seconds(self._likelihood.joint, whole.starts, whole.wide)
+        return seconds / len(self.stack.labels) if self._parts.expansion else seconds
+
+    def expected_frequencies(self, most: int) -> Floats:
+        """The numbers expected to be caught 1, 2, …, "`most` or more" times, over the surveys."""
+        return self.populations.expected_frequencies(most)
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
@@ -213,14 +233,28 @@ def fit_stack(stack: Stack, asked: Specification) -> JointFit:
             f"Surveys can share a model only by the method 'el', not '{asked.method}'."
         )
     with stage(f"Fitting '{asked.model}' to {counted(len(stack.labels), 'survey')}"):
-        design = joint_design(stack, asked.model, asked.strata)
-        target = Total(
-            stack.caught, np.ones(len(stack.labels), dtype=bool), stack.caught / stack.occasions
-        )
-        joint, starts = design.likelihood(), joint_starts(design, len(target.free))
-        require_joint_time(joint, starts, starts.weak)
-        profile = maximise(Targeted(joint, target), starts, normal_quantile(asked.level))
-        require_joint_time(joint, starts, profile.wide)  # A flat profile is searched widely too.
+        return _fitted(stack, asked, normal_quantile(asked.level), thorough=True)
+
+
+def estimate_stack(stack: Stack, asked: Specification, *, thorough: bool) -> JointFit:
+    """The fit, without searching for the total's interval. `maximise` explains `thorough`."""
+    return _fitted(stack, asked, z=None, thorough=thorough)
+
+
+def _fitted(stack: Stack, asked: Specification, z: float | None, *, thorough: bool) -> JointFit:
+    design = joint_design(stack, asked.model, asked.strata)
+    everyone = np.ones(len(stack.labels), dtype=bool)
+    target = Total(stack.caught, everyone, stack.caught / stack.occasions)
+    joint, starts = design.likelihood(), joint_starts(design, len(target.free))
+    require_joint_time(joint, starts, starts.weak)
+    profile = maximise(Targeted(joint, target), starts, z, thorough=thorough)
+    require_joint_time(joint, starts, profile.wide)  # A flat profile is searched widely too.
     fit = JointFit(asked.model, tuple(asked.strata), asked.level, design, profile)
     fit._require_determined()
     return fit
+
+
+def check_one_model(fit: object) -> Fit | JointFit:
+    if isinstance(fit, JointFit):
+        return fit
+    return check_type(fit, Fit, "pass what `fit` or `fit_jointly` returned")

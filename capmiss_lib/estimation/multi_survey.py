@@ -182,6 +182,14 @@ def part_of(result: Result, labels: Labels) -> Result:
     return result
 
 
+def chosen_in(result: Result) -> Bools:
+    """For each survey that was fitted, whether its animals count in the result's abundance."""
+    if isinstance(result, Subtotal):
+        return result.chosen
+    surveys = len(result.stack.labels) if isinstance(result, MultiSurveyResult) else 1
+    return np.ones(surveys, dtype=bool)
+
+
 def survey_row(
     label: str, group: Mapping[str, str], survey: Survey | None, result: Result | None
 ) -> dict[str, Any]:

@@ -4,11 +4,15 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from capmiss_lib.analysis.analysis import ALL, Analysis, SharedModel, has_sections
+from capmiss_lib.analysis.analysis import ALL, Analysis, has_sections
+from capmiss_lib.analysis.shared import SharedModel
 from capmiss_lib.analysis.survey import SurveyAnalysis
+from capmiss_lib.estimation.multi_survey import part_of
 from capmiss_lib.estimation.result import leading_fit
 from capmiss_lib.estimation.single import check_fitted
+from capmiss_lib.report import blocks
 from capmiss_lib.report.blocks import Block
+from capmiss_lib.report.phrases import named
 from capmiss_lib.report.prose import Prose
 from capmiss_lib.report.sections import (
     answer,
@@ -82,6 +86,19 @@ def _of_shared_model(say: Prose, analysis: Analysis, shared: SharedModel) -> Ite
         yield from candidates.section(say, shared.estimates, analysis.cautions[ALL], analysis.shown)
         yield from candidates.for_programs(shared.estimates, shared.unmeasured)
 
+    leading = leading_fit(result)
+    remark = say.models.of_leading_model(leading.model) if leading is not result else ""
+
+    def fit_check() -> Iterator[Block]:
+        remarks = blocks.join(say.checks.of_all_surveys(), remark)
+        return checks.fit_check(say, shared.fit_check.get(), remarks)
+
+    def sensitivity(name: str) -> Iterator[Block]:
+        table = shared.sensitivity[name].get()
+        shown = part_of(shared.estimates.examined, analysis.shown)
+        remarks = blocks.join(say.checks.of_some_surveys(named(analysis.shown)), remark)
+        return checks.sensitivity(say, shown, name, table, remarks)
+
     yield Topic("The candidate models", HETEROGENEITY, compared)
     yield Topic(
         "Can the surveys share one model?", SHARING, lambda: checks.sharing(say, shared.test.get())
@@ -91,11 +108,18 @@ def _of_shared_model(say: Prose, analysis: Analysis, shared: SharedModel) -> Ite
         MODELS,
         lambda: probabilities.section(say, result, shared.typical.get()),
     )
+    yield Topic("Does the model asked for fit?", CHECKING, fit_check)
+    for name in shared.sensitivity:
+        yield Topic(
+            f"What if {name} is not missing at random?", CHECKING, partial(sensitivity, name)
+        )
 
 
 def _of_survey(say: Prose, analysis: Analysis, survey: SurveyAnalysis) -> Iterator[Topic]:
     if survey.details:
         yield from _of_fit(say, analysis, survey)
+    if analysis.shared:
+        yield from _shared_groups(say, analysis, survey)
     if not survey.failure:
         calibrated = survey.assessment.closure.outcome if survey.assessment else "not run"
         yield Topic(
@@ -107,6 +131,16 @@ def _of_survey(say: Prose, analysis: Analysis, survey: SurveyAnalysis) -> Iterat
         yield Topic(
             "What was read", CASE_STUDY, lambda: records.reading(say, survey.season.read.get())
         )
+
+
+def _shared_groups(say: Prose, analysis: Analysis, survey: SurveyAnalysis) -> Iterator[Topic]:
+    found = analysis.groups_in(survey)
+
+    def groups(name: str) -> Iterator[Block]:
+        return estimates.groups(say, found[name].get(), analysis.settings.level)
+
+    for name in found:
+        yield Topic(f"Abundance by {name}", CHECKING, partial(groups, name))
 
 
 def _of_fit(say: Prose, analysis: Analysis, survey: SurveyAnalysis) -> Iterator[Topic]:

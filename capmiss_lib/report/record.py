@@ -50,7 +50,7 @@ def _wider_interval(analysis: Analysis) -> Row | None:
 
 def _groups(analysis: Analysis) -> Iterator[Row]:
     for survey in analysis.surveys:
-        for name, found in survey.details.groups.items() if survey.details else ():
+        for name, found in analysis.groups_in(survey).items():
             if found:
                 yield {
                     "season": survey.label,

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from capmiss_lib.analysis.analysis import Analysis, SharedModel
+from capmiss_lib.analysis.analysis import Analysis
 from capmiss_lib.analysis.outcome import Outcome
+from capmiss_lib.analysis.shared import SharedModel
 from capmiss_lib.analysis.survey import SurveyAnalysis
 from capmiss_lib.common.arrays import Bools
 from capmiss_lib.common.groups import grouped

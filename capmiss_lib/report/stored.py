@@ -49,6 +49,8 @@ def results(say: Prose, analysis: Analysis) -> Row:
     joint = None
     if analysis.shared:
         joint = _first_fit(analysis.shared.estimates).to_dict() | _shared_verdict(analysis)
+        fit_check = analysis.shared.fit_check.value
+        joint["fit_p_value"] = fit_check and fit_check.p_value
     return {
         "format": FORMAT,
         "version": version("capmiss"),

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from capmiss_lib.capture.model import Catch, FittedChances
+from capmiss_lib.common.arrays import Bools, Floats, Ints
 from capmiss_lib.errors import ModelError
 from capmiss_lib.estimation.single import Fit, check_fitted
 from capmiss_lib.simulation.scenario import Columns, Scenario
@@ -38,9 +39,8 @@ def scenario_of(fit: Fit) -> Scenario:
     }
     weights = fit.weights.to_numpy() / fit.weights.sum()
 
-    # The odds of falling in each cell, against being complete with the same stratum and count.
     cell_captures = survey.captures[cells.example][:, None]
-    odds = cells.sizes / np.maximum(design.donors.sum(axis=1), 0.5)
+    donors = design.donors.sum(axis=1)
 
     def animals(rng: np.random.Generator, size: int) -> Columns:
         record = rng.choice(len(weights), size, p=weights)
@@ -49,9 +49,7 @@ def scenario_of(fit: Fit) -> Scenario:
 
     def recorded(a: Columns) -> Columns:
         fits = cells.match[:, a["_record"]] & (cell_captures == a["captures"])
-        shares = odds[:, None] * fits
-        # One uniform number an animal picks its cell; past the last cell it is complete.
-        cell = (shares.cumsum(axis=0) <= a["_luck"] * (1 + shares.sum(axis=0))).sum(axis=0)
+        cell = drawn_cells(cells.sizes, donors, fits, a["_luck"])
         return {c.name: np.append(c.known[cells.example], True)[cell] for c in design.covariates}
 
     return FittedScenario(
@@ -65,3 +63,13 @@ def scenario_of(fit: Fit) -> Scenario:
         occasion_data=survey.occasion_data if design.formula.varies_by_occasion else None,
         name="fitted",
     )
+
+
+def drawn_cells(sizes: Ints, donors: Floats | Ints, fits: Bools, luck: Floats) -> Ints:
+    """Each simulated animal's cell of incomplete records, or one past the last if it is complete.
+
+    The odds of a cell are its size over its `donors`, the complete records with its stratum and
+    count. `fits` is cells × animals, and `luck` has a uniform random number for each animal.
+    """
+    shares = (sizes / np.maximum(donors, 0.5))[:, None] * fits
+    return (shares.cumsum(axis=0) <= luck * (1 + shares.sum(axis=0))).sum(axis=0)

@@ -1,7 +1,7 @@
 """Several surveys' animals in one table, with their columns and labels lined up."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -104,6 +104,16 @@ class Stack:
         layout = Layout(np.empty((len(labels), 0), dtype=int), np.zeros(len(labels)))
         durations = None if K else _durations(surveys)
         return cls(labels, surveys, animals, origin, facts, layout, durations)
+
+    def with_animals(self, animals: Survey, origin: Ints) -> "Stack":
+        """The same surveys, had they caught these animals. None of them died."""
+        no_covariates, surveys = pd.DataFrame(), []
+        for index, each in enumerate(self.surveys):
+            captures = animals.captures[origin == index]
+            surveys.append(
+                Survey(captures, each.occasions, no_covariates, occasion_data=each.occasion_data)
+            )
+        return replace(self, surveys=surveys, animals=animals, origin=origin)
 
     @cached_property
     def occasions(self) -> Ints:

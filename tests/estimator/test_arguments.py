@@ -56,7 +56,7 @@ def test_a_survey_neither_locks_nor_follows_its_callers_arrays():
         ),
         (lambda: cm.check_fit(cm.datasets.deermice()), "A Fit is needed, not a Survey"),
         (lambda: cm.influence(None), "A Fit is needed"),
-        (lambda: cm.abundance_ratio(1, 2), "A Fit is needed"),
+        (lambda: cm.abundance_ratio(1, 2), "A Result is needed"),
         (lambda: cm.plan("B", 100, gaps_filled=["all"]), "`gaps_filled` as one or more numbers"),
         (lambda: cm.plan("B", 100, runs=10**12), "runs in all"),
         (lambda: cm.run_study(5, 100), "no scenario 5"),

@@ -38,7 +38,7 @@ def series(path, column, labels, sizes=FALLING, **options):
     [(FALLING, "down", "a decline", "▼ down"), (RISING, "up", "a rise", "▲ up")],
 )
 def test_a_rise_and_a_decline_are_told_apart(sizes, direction, says, mark, share, tmp_path):
-    asked = series(tmp_path, "year", [2021, 2022, 2023], sizes)
+    asked = series(tmp_path, "year", [2021, 2022, 2023], sizes, seed=1)
     report = run_cells(tmp_path / "out", model="1", share=share, details=False, **asked)
     [site], trend = report.results["sites"], report.results["trend"]
     assert site["direction"] == trend["direction"] == direction

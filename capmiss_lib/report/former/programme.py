@@ -6,12 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from capmiss_lib.analysis.analysis import Analysis, SharedModel, parts_of, shared_model, surveys_of
+from capmiss_lib.analysis.analysis import Analysis, parts_of, surveys_of
 from capmiss_lib.analysis.details import unmeasured_table
 from capmiss_lib.analysis.estimates import fit_models
 from capmiss_lib.analysis.settings import Settings
-from capmiss_lib.analysis.sharing import check_sharing
+from capmiss_lib.analysis.shared import SharedModel, shared_model
 from capmiss_lib.diagnostics.candidates import Candidates, with_rivals
+from capmiss_lib.diagnostics.sharing import check_sharing
 from capmiss_lib.errors import InputError
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.result import Result

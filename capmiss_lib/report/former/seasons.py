@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from capmiss_lib.analysis import seasons as current
-from capmiss_lib.analysis.analysis import Analysis, SharedModel, has_sections, require_estimate
+from capmiss_lib.analysis.analysis import Analysis, has_sections, require_estimate
 from capmiss_lib.analysis.details import bounded, categories, columns_with_gaps
 from capmiss_lib.analysis.estimates import Estimates, Fits, estimates_of
 from capmiss_lib.analysis.ordering import Ordering, order_surveys
 from capmiss_lib.analysis.outcome import Outcome
 from capmiss_lib.analysis.settings import Settings
+from capmiss_lib.analysis.shared import SharedModel
 from capmiss_lib.analysis.survey import Checks, SurveyAnalysis
 from capmiss_lib.errors import CapmissError, value
 from capmiss_lib.estimation.single import Fit

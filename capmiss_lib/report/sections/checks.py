@@ -10,9 +10,10 @@ from capmiss_lib.analysis import rules
 from capmiss_lib.diagnostics.closure import ClosureCheck
 from capmiss_lib.diagnostics.frequencies import FitCheck
 from capmiss_lib.diagnostics.influence import Influence
+from capmiss_lib.diagnostics.sharing import SharingTest
 from capmiss_lib.errors import ModelError
 from capmiss_lib.estimation.lower_bound import adjusted_bound
-from capmiss_lib.estimation.selection import RatioTest
+from capmiss_lib.estimation.result import Result, leading_fit
 from capmiss_lib.estimation.single import Fit
 from capmiss_lib.report import blocks
 from capmiss_lib.report.blocks import Block
@@ -67,12 +68,12 @@ def influence(say: Prose, check: Influence, fit: Fit, remark: str = "") -> Itera
 
 
 def sensitivity(
-    say: Prose, fit: Fit, name: str, table: pd.DataFrame, remark: str = ""
+    say: Prose, result: Result, name: str, table: pd.DataFrame, remark: str = ""
 ) -> Iterator[Block]:
     from capmiss_lib import plots
 
-    lower, upper = fit.interval()
-    column = fit.survey.covariates[name]
+    lower, upper = result.interval()
+    column = leading_fit(result).design.survey.covariates[name]
     is_category = isinstance(column.dtype, pd.CategoricalDtype)
     sentences = say.checks.sensitivity(
         name,
@@ -88,5 +89,5 @@ def sensitivity(
     yield blocks.Figure(plots.sensitivity(table, name), f"not at random {name}", caption)
 
 
-def sharing(say: Prose, test: RatioTest) -> Iterator[Block]:
+def sharing(say: Prose, test: SharingTest) -> Iterator[Block]:
     yield blocks.paragraph(say.checks.sharing(test, rules.sharing_finding(test)))

@@ -12,6 +12,7 @@ from capmiss_lib.analysis.estimates import Estimates
 from capmiss_lib.common.groups import grouped
 from capmiss_lib.design.cells import Cells
 from capmiss_lib.design.formula import BEHAVIOUR
+from capmiss_lib.design.pools import FEWEST_COMPLETE
 from capmiss_lib.diagnostics.reasons import for_verdict
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.result import leading_fit
@@ -121,6 +122,8 @@ def _facts(analysis: Analysis) -> dict[str, Any]:
         "is_removal": any(fit.design.states.is_removal for fit in fits),
         "is_shared": analysis.shared is not None,
         "pooled": sum(_pooled(fit) for fit in fits),
+        "fewest_complete": FEWEST_COMPLETE,
+        "has_offset": any(note.code == "duration_offset" for note in fits[0].notes),
         "method": fits[0].method,
         "level": settings.level,
         "seed": settings.seed or 0,
@@ -138,6 +141,7 @@ def _facts(analysis: Analysis) -> dict[str, Any]:
         "matched_on": _distinct(name for fit in fits for name in fit.matched_on),
         "beyond_the_proofs": _beyond_the_proofs(components, bool(with_missing)),
         "rivals": _distinct(term for each in judged for term in each.candidates.added_terms),
+        "catchability": _distinct(name for each in judged for name in each.candidates.survey_terms),
         "has_chao_bound": any(isinstance(fit, Fit) and fit.design.has_chao_bound for fit in fits),
         "fit_checked": any(each.fit_check.outcome != "not run" for each in judged),
         "closure_checked": any(each.closure.outcome != "not run" for each in judged),
