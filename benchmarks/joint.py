@@ -1,18 +1,24 @@
 """Joint fits of synthetic surveys: the coverage of their intervals, and how their cost grows.
 
-python benchmarks/joint.py [--runs 1000] [--only coverage,sharing,cost]
+python benchmarks/joint.py [--runs 400] [--only coverage,cost] [--against CHECKOUT]
+
+The exit status is 1 if the cost misses a target. See also joint_coverage.py and joint_checks.py.
 """
 
 import argparse
+import os
+import resource
+import subprocess
+import sys
 import time
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 import capmiss_lib as cm
-from capmiss_lib.analysis.sharing import check_sharing
 from capmiss_lib.simulation.parallel import repeat
 
 
@@ -64,49 +70,49 @@ def coverage(runs: int, seed: int, workers: int) -> None:
         print(f"12 surveys of {size}: {results.count({})} failed\n{table}\n", flush=True)
 
 
-def rejects(size: int, rng: np.random.Generator) -> float:
-    try:
-        return check_sharing(cm.fit_jointly(programme(12, size, rng), "y")).p_value <= 0.05
-    except cm.CapmissError:
-        return np.nan
+def table(count: int, seed: int) -> None:
+    """Print the processor seconds and the peak megabytes of a fit with every survey's interval."""
+    surveys, start = programme(count, 5, np.random.default_rng(seed)), time.process_time()
+    assert len(cm.fit_jointly(surveys, "y").table) == count
+    print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 
 
-def sharing(runs: int, seed: int, workers: int) -> None:
-    """How often the report's test rejects a model that the surveys truly share."""
-    for size in (5, 25):
-        [found] = repeat([(partial(rejects, size), (size,))], runs, seed, workers)
-        refused = np.isnan(found).sum()
-        print(f"surveys of {size}: rejected in {np.nanmean(found):.1%}; {refused} had no test")
+def cost(seed: int, against: Path | None) -> bool:
+    """Whether 300 surveys take under 500 MB, and 200 at most a third of the other copy's time."""
+
+    def measured(count: int, source: Path) -> tuple[float, float]:
+        command = [sys.executable, __file__, "--seed", str(seed), "--table", str(count)]
+        one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        environment = os.environ | one_thread | {"PYTHONPATH": str(source)}
+        seconds, megabytes = map(float, subprocess.check_output(command, env=environment).split())
+        print(f"{source}, {count} surveys: {seconds:.1f} s, {megabytes:.0f} MB", flush=True)
+        return seconds, megabytes
+
+    here = Path(__file__).resolve().parents[1]
+    is_lean = measured(300, here)[1] < 500
+    if against is None:
+        return is_lean
+    ratio = measured(200, here)[0] / measured(200, against)[0]
+    print(f"The table for 200 surveys takes {ratio:.2f} of the time.")
+    return is_lean and ratio <= 1 / 3
 
 
-def cost(seed: int) -> None:
-    def seconds(count: int) -> tuple[float, float]:
-        surveys, start = programme(count, 25, np.random.default_rng(seed)), time.process_time()
-        joint = cm.fit_jointly(surveys, "y")
-        fitted = time.process_time()
-        for label in list(surveys)[:5]:
-            joint.total([label])
-        return fitted - start, (time.process_time() - fitted) / 5
-
-    few, many = (np.min([seconds(count) for _ in range(3)], axis=0) for count in (20, 200))
-    for name, small, large in zip(("estimates", "one interval"), few, many, strict=True):
-        print(f"{name}: {small:.3f} s for 20 surveys, {large:.2f} s for 200: {large / small:.1f}×")
-
-
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--runs", type=int, default=400)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workers", type=int, default=-1)
-    parser.add_argument("--only", default="coverage,sharing,cost")
+    parser.add_argument("--only", default="coverage,cost")
+    parser.add_argument("--against", type=Path, help="A checkout of another commit.")
+    parser.add_argument("--table", type=int, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if "cost" in options.only:
-        cost(options.seed)
-    if "sharing" in options.only:
-        sharing(options.runs, options.seed, options.workers)
+    if options.table:
+        table(options.table, options.seed)
+        return 0
     if "coverage" in options.only:
         coverage(options.runs, options.seed, options.workers)
+    return int("cost" in options.only and not cost(options.seed, options.against))
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
