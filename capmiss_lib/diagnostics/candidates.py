@@ -19,6 +19,7 @@ from capmiss_lib.estimation.averaging import Average, JointAverage, average_of
 from capmiss_lib.estimation.joint import JointFit
 from capmiss_lib.estimation.selection import aic_of, refit
 from capmiss_lib.estimation.single import Fit
+from capmiss_lib.fast.focus import FEWEST_SURVEYS
 from capmiss_lib.survey.stack import LABEL
 
 TIME, BEHAVIOUR = "time", "behaviour"
@@ -146,7 +147,9 @@ def _added_to_best(
     """Add the term to the first of the `ranked` models that is small enough to take it."""
     for fit in ranked:
         model = _plus(fit.design.formula.plain, term)
-        if _is_small(fit):
+        # A mixture's likelihood is never close to the quadratic that makes many surveys quick.
+        are_many = isinstance(fit, JointFit) and len(fit.stack.labels) >= FEWEST_SURVEYS
+        if _is_small(fit) and not (term == MIXTURE and are_many):
             return candidates.adding(model)
         if fit is ranked[0]:
             candidates = candidates.refusing(model, TOO_SLOW)
