@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from capmiss_lib.analysis.analysis import Analysis
+from capmiss_lib.analysis.analysis import ALL, Analysis
 from capmiss_lib.analysis.outcome import Outcome
 from capmiss_lib.analysis.shared import SharedModel
 from capmiss_lib.analysis.survey import SurveyAnalysis
@@ -64,6 +64,9 @@ def _of_shared_model(shared: SharedModel) -> Iterator[Part]:
         own = weights[stack.origin[weights.index] == place]
         yield "weights", label, records.join(own.reset_index(drop=True))
         yield "cells", label, cells[cells.index == place]
+    yield "frequencies", ALL, Outcome.of(_frequencies, fit).value
+    for name, found in shared.sensitivity.items():
+        yield "sensitivity", ALL, found.get().assign(covariate=name) if found else None
 
 
 def _records(survey: Survey, complete: Bools) -> pd.DataFrame:
@@ -78,7 +81,7 @@ def _weights(fit: Fit) -> pd.DataFrame:
     return records.assign(ever_caught=fit.chances.ever_caught, weight=fit.weights.to_numpy())
 
 
-def _frequencies(fit: Fit) -> pd.DataFrame:
+def _frequencies(fit: Fit | JointFit) -> pd.DataFrame:
     observed, expected = frequencies(fit)
     captures = np.arange(1, len(observed) + 1)
     return pd.DataFrame({"captures": captures, "observed": observed, "expected": expected})

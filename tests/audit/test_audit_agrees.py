@@ -121,6 +121,17 @@ def test_it_confirms_a_quoted_range_and_the_groups(tmp_path):
     assert {"tables/influence.csv", "tables/profile.csv"} <= set(results["exports"])
 
 
+def test_it_confirms_the_groups_and_frequencies_of_pooled_surveys(tmp_path):
+    folder = write_report(tmp_path, seasons([50, 7, 30]), model="sex + mass", runs=19, **SHARED)
+    results, ledger = results_of(folder), audited(folder)
+    assert len(results["record"]["fits"][0]["pools"]) == 2
+    assert_agrees(ledger)
+    checked = [(check.survey, check.quantity.partition(" in all")[0]) for check in ledger.checks]
+    assert ("2021", "sex = F: abundance") in checked
+    assert ("all surveys", "the frequencies: expected") in checked
+    assert "tables/sensitivity.csv" in results["exports"]
+
+
 def test_it_finds_the_published_estimate_for_the_prinia(real_data, tmp_path):
     reading = {"count": "number.of.capture", "occasions": 17}
     model = "fat.index + tail.length"
