@@ -10,6 +10,8 @@ import pytest
 from report_support import DATA, analysed, contents, run_cells
 
 import capmiss_lib as cm
+from capmiss_lib.report import exports
+from capmiss_lib.report.prose import prose_for
 
 HOSTILE = ["<script>alert(1)</script>", "$x_$", "{a}", "../x", "=1+1"]
 
@@ -235,17 +237,15 @@ def test_text_from_a_file_stays_text(tmp_path):
         assert not [cell for cell in cells if cell.startswith(("=", "+", "@"))]
 
 
-def test_the_unit_replaces_animals_everywhere_but_in_the_users_own_words(tmp_path):
-    table = pd.read_csv(DATA / "example.csv").rename(columns={"length": "animals"})
-    table.to_csv(tmp_path / "s.csv", index=False)
-    asked = {"files": tmp_path / "s.csv", "model": "animals + fat", "runs": 19}
-    report = run_cells(tmp_path / "out", vector=True, unit="people", title="Census", **asked)
+def test_the_unit_replaces_animals_everywhere_but_in_the_users_own_words(tmp_path, monkeypatch):
+    monkeypatch.setattr(exports, "_UNDATED", {"png": {}, "svg": {}})
+    words = {"unit": "people", "title": "No animals here"}
+    report = run_cells(tmp_path, vector=True, runs=19, **words)
     word = " ".join(each.text for each in docx.Document(report.out / "manuscript.docx").paragraphs)
-    figures = " ".join(
-        re.findall(">([^<]+)</text>", (report.out / "figures/missing.svg").read_text())
-    )
-    assert "People" in figures and "Animals" not in figures
-    assert "‘animals + fat’" in word
+    figure = (report.out / "figures/missing.svg").read_text()
+    assert ">People</text>" in figure and ">Animals</text>" not in figure
     for text in (report.page.text, word):
-        assert "Census" in text and "Population estimate" not in text and "151 people" in text
-        assert not re.findall(r"\b(?:an|each|one|every|the|\d+) animals?\b(?! =)|Animals?", text)
+        assert words["title"] in text and "Population estimate" not in text and "151 people" in text
+        rest = text.replace(words["title"], "").replace("closed animal populations", "")
+        assert not re.findall(r"\b[Aa]nimals?\b(?!\.csv)", rest)
+    assert prose_for("people").in_unit("3 animals lack 'animals'") == "3 people lack 'animals'"

@@ -2,5 +2,5 @@
 
 Those notebooks fill in mutable records step by step, and then ask for each section by name. Here
 the records are turned into an `Analysis`, so that their reports reach the same conclusions as a new
-one. Nothing else in the library imports this package, and a reader can skip it.
+one. The library itself uses nothing in this package, and a reader can skip it.
 """
