@@ -69,13 +69,11 @@ class Candidates:
     def survey_terms(self) -> list[str]:
         """The columns of the surveys that some shared candidate uses, and the first does not."""
         first = self.fits[0]
+        if not isinstance(first, JointFit):
+            return []
         used = {name for fit in self.fits for name in fit.design.formula.covariates}
         added = used - set(first.design.formula.covariates)
-        return (
-            [name for name in first.stack.facts if name in added]
-            if isinstance(first, JointFit)
-            else []
-        )
+        return [name for name in first.stack.facts if name in added]
 
     def adding(self, model: str) -> "Candidates":
         """These candidates and one more, unless an equal one is among them."""
