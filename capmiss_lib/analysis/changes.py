@@ -94,8 +94,11 @@ def change_between(earlier: SurveyAnalysis, later: SurveyAnalysis) -> Change:
 
 
 def _shared_verdict(survey: SurveyAnalysis) -> Assessment | None:
-    """The verdict on the model that this survey shares, unless that is unreliable."""
-    return survey.assessment if isinstance(survey.best_supported, Subtotal) else None
+    """The verdict on the model that this survey shares, if it shares one.
+
+    Even an unreliable one allows a change: a fault that all the surveys have largely cancels.
+    """
+    return survey.assessment if isinstance(survey.headline, Subtotal) else None
 
 
 def _all_agree(

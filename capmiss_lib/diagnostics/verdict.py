@@ -94,8 +94,8 @@ class Assessment:
 
     @property
     def best_supported(self) -> Result:
-        """The headline, unless the model is uncertain; then the best candidate."""
-        return self.best if self.verdict == "model_uncertain" else self.headline
+        """The headline, unless the data casts doubt on its model; then the best candidate."""
+        return self.best if self.has_better_model or self.is_below_bound else self.headline
 
     @cached_property
     def sharing(self) -> SharingTest | None:

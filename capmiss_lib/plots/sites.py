@@ -66,7 +66,8 @@ def _panel(ax: Axes, surveys: pd.DataFrame, top: float) -> None:
     ax.plot(x, shown, "o-", color=blue, linewidth=0.8, markersize=4.5, clip_on=False)
     ax.plot(x, np.where(is_open, top, np.nan), "^", color=blue, clip_on=False)
     ax.plot(x, surveys["n"], "x", color=COLOURS["grey"], markersize=4, zorder=1)
-    for failed in x[surveys["lower"].isna()]:
+    # A panel with no estimate at all shows only the numbers caught.
+    for failed in x[surveys["lower"].isna() & surveys["lower"].notna().any()]:
         ax.text(failed, top / 2, "no estimate", rotation=90, ha="center", va="center", fontsize=8)
     ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     ax.set_ylim(0, top)

@@ -142,6 +142,15 @@ def test_sessions_of_one_number_in_different_years_are_not_added_together(tmp_pa
     assert [survey.label for survey in analysis.answer.surveys] == ["b, 5"]
 
 
+def test_an_unreliable_shared_model_marks_a_change_with_a_caution(tmp_path, monkeypatch):
+    monkeypatch.setattr("capmiss_lib.diagnostics.verdict.fails_closure", lambda *_: True)
+    asked = series(tmp_path, "year", [2021, 2022, 2023], seed=1) | {"model": "1", "runs": 19}
+    report = run_cells(tmp_path / "out", share=True, **asked)
+    assert [row["quote"] for row in report.results["surveys"]] == [None] * 3
+    assert report.results["sites"][0]["direction"] == "down" and "only a guide" in report.answer
+    assert analysed(**asked).sites[""].direction == "unclear"
+
+
 def test_three_strips_are_not_called_a_series(tmp_path):
     report = run_cells(tmp_path, files=CASES / "strips.csv", by="strip", model="1")
     assert report.results["trend"] is None and "latest" not in report.answer

@@ -40,7 +40,9 @@ def first_screen(say: Prose, analysis: Analysis) -> Iterator[Block]:
         yield say.answer.read_the_warnings(count)
     if len(analysis.surveys) > 1:
         yield site_lines(say, analysis)
-        yield blocks.paragraph(trend(say, analysis), order(say, analysis.ordering))
+        yield blocks.paragraph(
+            caveat(say, analysis), trend(say, analysis), order(say, analysis.ordering)
+        )
         yield figure(say, analysis)
         yield quotes_table(say, analysis)
     if any(survey.quote for survey in analysis.surveys):
@@ -107,8 +109,11 @@ def subject(analysis: Analysis) -> str:
 def site_lines(say: Prose, analysis: Analysis) -> Markup:
     def quoted(survey: SurveyAnalysis) -> str:
         quote, time = survey.quote, _time_of(survey.season, analysis.ordering)
-        size = phrases.number(quote.estimate) if quote and quote.estimate is not None else ""
-        return f"{size or phrases.quotation(quote).replace(' to ', '–')} ({time})"
+        if quote is None:
+            return f"{survey.caught:,} caught ({time})"
+        if quote.estimate is None:
+            return f"{phrases.quotation(quote).replace(' to ', '–')} ({time})"
+        return f"{phrases.number(quote.estimate)} ({time})"
 
     return say.answer.site_lines(analysis.sites, quoted) if analysis.sites else Markup()
 
@@ -119,6 +124,13 @@ def trend(say: Prose, analysis: Analysis) -> str:
         level, sites = analysis.settings.level, len(ordering.sites)
         return say.answer.trend(analysis.trend.get(), level, sites, ordering.site_kind)
     return analysis.trend.reason if ordering.times and len(ordering.surveys) > 2 else ""
+
+
+def caveat(say: Prose, analysis: Analysis) -> str:
+    """What must be said of the changes under a shared model that is unreliable."""
+    judged = analysis.shared.estimates.assessment.value if analysis.shared else None
+    is_needed = judged is not None and judged.verdict == "unreliable" and bool(analysis.sites)
+    return say.answer.changes_are_a_guide() if is_needed else ""
 
 
 def order(say: Prose, ordering: Ordering) -> Markup:

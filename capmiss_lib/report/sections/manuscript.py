@@ -59,7 +59,10 @@ def results(say: Prose, analysis: Analysis) -> list[str]:
     paragraphs[0] += _reasons(say, analysis)
     if len(analysis.surveys) > 1:
         paragraphs.append(
-            [answer.site_lines(say, analysis), blocks.join(answer.trend(say, analysis))]
+            [
+                answer.site_lines(say, analysis),
+                blocks.join(answer.caveat(say, analysis), answer.trend(say, analysis)),
+            ]
         )
     texts = [blocks.join(*sentences).striptags() for sentences in paragraphs]
     texts += [f"{lead}: {message}" for lead, message in warnings.gathered(say, analysis)]
