@@ -69,7 +69,7 @@ def test_few_occasions_do_not_raise_a_false_alarm_about_chaos_bound():
     alike = cm.Scenario(occasions=2, capture=lambda a: 0.4)
     fit = cm.fit(cm.simulate(alike, 400, seed=1))
     assert fit.chao_bound > fit.interval()[1] > 400
-    assert "Adjusted for 2 occasions" in fit.notes[0]
+    assert fit.notes[0].code == "chao_few_occasions"
     assert not any(note.startswith("Warning") for note in fit.notes)
 
 
