@@ -64,4 +64,7 @@ def test_it_runs_unchanged(name, cells, request, tmp_path):
     shutil.copytree(Path(__file__).parents[2] / "data", tmp_path / "data")
     (tmp_path / "notebooks").mkdir()
     notebook = new_notebook(cells=[new_code_cell(cell) for cell in cells])
-    NotebookClient(notebook, kernel_name="python3").execute(cwd=tmp_path / "notebooks")
+    client = NotebookClient(notebook, kernel_name="python3", timeout=600)
+    # nbclient can wait for ever on a slider's cell while it imitates the slider's output widget.
+    client.widget_registry.clear()
+    client.execute(cwd=tmp_path / "notebooks")
