@@ -83,13 +83,8 @@ def survey_cautions(survey: SurveyAnalysis, is_shared: bool) -> Iterator[Caution
     checks = survey.checks
     if checks.fit and fit_finding(checks.fit.get()) == "fails":
         yield Caution("poor_fit", {"p_value": checks.fit.get().p_value})
-    if checks.closure and closure_finding(checks.closure.get()) == "fails":
-        yield Caution("not_closed", {"p_value": checks.closure.get().p_value})
-    if checks.closure and closure_finding(checks.closure.get()) == "other tail":
-        has_time = TIME in leading_fit(survey.headline).design.formula.variables
-        yield Caution(
-            "spread_out", {"statistic": checks.closure.get().statistic, "has_time": has_time}
-        )
+    if checks.closure:
+        yield from _of_closure(checks.closure.get(), survey.headline)
     # With no upper limit the answer is the lower one, and the estimate is known to be unsteady.
     if checks.influence and math.isfinite(survey.headline.interval()[1]):
         influence, fit = checks.influence.get(), survey.estimates.examined
@@ -114,6 +109,15 @@ def shared_cautions(
 
 def _of_notes(result: Result) -> Iterator[Caution]:
     return (Caution(note.code, note=note) for note in result.notes if note.is_warning)
+
+
+def _of_closure(check: ClosureCheck, headline: Result) -> Iterator[Caution]:
+    finding = closure_finding(check)
+    if finding == "fails":
+        yield Caution("not_closed", {"p_value": check.p_value})
+    elif finding == "other tail":
+        has_time = TIME in leading_fit(headline).design.formula.variables
+        yield Caution("spread_out", {"statistic": check.statistic, "has_time": has_time})
 
 
 def _of_models(estimates: Estimates) -> Iterator[Caution]:

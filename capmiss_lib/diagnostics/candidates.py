@@ -77,7 +77,7 @@ class Candidates:
 
     def adding(self, model: str) -> "Candidates":
         """These candidates and one more, unless an equal one is among them."""
-        if any(_terms(model) == _terms(fit.model) for fit in self.fits):
+        if self._has(model):
             return self
         try:
             fit = refit(self.fits[0], model)
@@ -88,9 +88,12 @@ class Candidates:
         return replace(self, fits=[*self.fits, fit])
 
     def refusing(self, model: str, why: str) -> "Candidates":
-        if any(_terms(model) == _terms(fit.model) for fit in self.fits):
+        if self._has(model):
             return self
         return replace(self, refused={**self.refused, model: why})
+
+    def _has(self, model: str) -> bool:
+        return any(_terms(model) == _terms(fit.model) for fit in self.fits)
 
 
 def with_rivals(asked: Candidates) -> Candidates:
